@@ -1,0 +1,1 @@
+"""Control laws, continuous and sampled, and code export. Internal."""

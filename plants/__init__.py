@@ -1,0 +1,1 @@
+"""Models: the presets, expressions, model files, logs and fitting. Internal."""

@@ -1,0 +1,1 @@
+"""Reading measured logs as people save them. Internal."""

@@ -1,0 +1,99 @@
+"""The one description of a plant: state space with named inputs and outputs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+@dataclass(frozen=True)
+class Actuator:
+    """What stands between the control law and the plant."""
+
+    u_min: float = -math.inf
+    u_max: float = math.inf
+    rate_limit: float = math.inf
+    sample_time: float = 0.0
+    operating_input: float = 0.0
+
+    @property
+    def limited(self) -> bool:
+        return any(map(math.isfinite, (self.u_min, self.u_max, self.rate_limit)))
+
+    @property
+    def travel(self) -> tuple[float, float]:
+        """The limits as deviations from the operating point."""
+        return self.u_min - self.operating_input, self.u_max - self.operating_input
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinearity:
+    """A term `drives * f(senses @ x)` of dx/dt. The plant's `a` holds it with f(v) = v."""
+
+    kind: Literal["clip", "dead-band"]
+    size: float
+    senses: Array
+    drives: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """dx/dt = a x + b u(t - delay) and y = c x + d u(t - delay), about an operating point.
+
+    Input i is driven by a controller that sees output `measured[i]`. Costs sum over the outputs
+    in `scored`; figures of demerit use those in `peaked`. A plant with a `load` column is a
+    regulator: it has no set point, and `load` is added to dx/dt. Any other takes its load at
+    its input. Make one with `gainsmith.plant`.
+    """
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    inputs: tuple[Signal, ...] = (Signal("control"),)
+    outputs: tuple[Signal, ...] = (Signal("output"),)
+    measured: tuple[int, ...] = (0,)
+    scored: tuple[int, ...] = (0,)
+    peaked: tuple[int, ...] = (0,)
+    load: Array | None = None
+    nonlinearities: tuple[Nonlinearity, ...] = ()
+    delay: float = 0.0
+    actuator: Actuator = Actuator()
+    setpoint_step: float = 1.0
+    load_step: float = 1.0
+    name: str = ""
+    recipe: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def order(self) -> int:
+        return len(self.a)
+
+    @property
+    def loops(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def regulator(self) -> bool:
+        return self.load is not None
+
+    @property
+    def linear(self) -> bool:
+        return not (self.actuator.limited or self.nonlinearities)
+
+    def __repr__(self) -> str:
+        return f"Plant({self.name!r})"

@@ -1,0 +1,67 @@
+"""Reading users' text files, whatever saved them."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+_MAX_SETTINGS_BYTES = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path, max_bytes: int) -> None:
+    if not path.is_file():
+        cause = "is a folder" if path.is_dir() else "does not exist"
+        raise ValueError(f"{path} {cause}; give the path of a file")
+    if path.stat().st_size > max_bytes:
+        raise ValueError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="ignore")
+    head = data[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 3:
+            return data.decode(encoding, errors="ignore")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # A legacy code page changes only names and units: digits are the same in all of them.
+        return data.decode("cp1252", errors="replace")
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text, with plain line ends and spaces and no byte-order mark."""
+    check_file(path, max_bytes)
+    text = _decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x00\x1a")
+    return re.sub(r"\r+\n?", "\n", text).replace("\u00a0", " ")
+
+
+def check_format(document: dict[str, Any], newest: int, path: Path) -> None:
+    version = document.get("format", 1)
+    if type(version) is not int or not 1 <= version <= newest:
+        raise ValueError(
+            f"{path} has format {version!r}, and this gainsmith reads up to {newest}; "
+            "upgrade gainsmith"
+        )
+
+
+def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
+    """A versioned TOML file's content, less its `format`."""
+    try:
+        document = tomllib.loads(read_text(path, _MAX_SETTINGS_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, and decimals a point"
+        ) from None
+    check_format(document, newest_format, path)
+    document.pop("format", None)
+    return document
