@@ -1,0 +1,1 @@
+"""Minimising any function in a box, and problems to test that on. Internal."""

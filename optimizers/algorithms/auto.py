@@ -1,0 +1,54 @@
+"""The default: success-history differential evolution with a shrinking population.
+
+After Tanabe and Fukunaga's L-SHADE. A large start finds the small stable part of a box, the
+shrinking spends the rest of any budget on refining, and using only the order of costs makes it
+blind to the cliffs at instability, at constraints and in settling time.
+"""
+
+import numpy as np
+
+from gainsmith.optimizers.search import Proposals, Search
+
+_MEMORY = 6
+_LAST_SIZE = 6
+
+
+def auto(search: Search) -> Proposals:
+    """Adaptive differential evolution; the most dependable on tuning problems."""
+    rng, d = search.rng, search.dimension
+    first_size = int(np.clip(search.budget // 25, 12, 24 * d))
+    strata = rng.permuted(np.tile(np.arange(first_size), (d, 1)), axis=1).T
+    x = search.from_unit((strata + rng.random(strata.shape)) / first_size)
+    costs = yield x
+    spent, archive, generation = first_size, x[:0], 0
+    scales, rates = np.full(_MEMORY, 0.5), np.full(_MEMORY, 0.8)
+
+    while True:
+        n = round(first_size + (_LAST_SIZE - first_size) * spent / search.budget)
+        kept = np.argsort(costs, kind="stable")[:n]
+        x, costs, archive = x[kept], costs[kept], archive[-2 * n :]
+        if (np.ptp(x, axis=0) <= 1e-12 * (search.high - search.low)).all():
+            return
+        slot = rng.integers(_MEMORY, size=n)
+        scale = np.clip(np.abs(scales[slot] + 0.1 * rng.standard_cauchy(n)), 0.05, 1.0)
+        rate = np.clip(rates[slot] + 0.1 * rng.standard_normal(n), 0.0, 1.0)
+        pool = np.concatenate([x, archive])
+        leader, one, other = (rng.random((3, n)) * [[max(2, 0.15 * n)], [n], [len(pool)]]).astype(int)
+        mutant = x + scale[:, None] * (x[leader] - x + x[one] - pool[other])
+        crossed = rng.random((n, d)) < rate[:, None]
+        crossed[np.arange(n), rng.integers(d, size=n)] = True
+        trial = np.where(crossed, mutant, x)
+        # Halfway to the wall keeps the population off it; the last part may land on it.
+        if spent < 0.5 * search.budget:
+            trial = np.clip(trial, (x + search.low) / 2, (x + search.high) / 2, where=(trial < search.low) | (trial > search.high), out=trial)
+
+        trial_costs = yield trial
+        spent += n
+        better, no_worse = trial_costs < costs, trial_costs <= costs
+        if better.any():
+            generation += 1
+            good = scale[better]
+            scales[generation % _MEMORY] = good @ good / good.sum()
+            rates[generation % _MEMORY] = rate[better].sum() / len(good)
+            archive = np.concatenate([archive, x[better]])
+        x[no_worse], costs[no_worse] = trial[no_worse], trial_costs[no_worse]

@@ -1,0 +1,26 @@
+"""scipy's differential evolution, under our budget and seed."""
+
+from gainsmith.optimizers.search import Search, finite, require
+
+
+def differential_evolution(
+    search: Search, popsize: int = 15, recombination: float = 0.7, strategy: str = "best1bin"
+) -> None:
+    """scipy's differential evolution; `popsize` is per variable."""
+    from scipy import optimize
+
+    require("popsize", popsize, 1, 1000)
+    require("recombination", recombination, 0, 1)
+    optimize.differential_evolution(
+        lambda columns: finite(search.evaluate(columns.T.copy())),
+        list(zip(search.low, search.high, strict=True)),
+        strategy=strategy,
+        popsize=popsize,
+        recombination=recombination,
+        rng=search.rng,
+        maxiter=search.budget,
+        tol=1e-12,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
