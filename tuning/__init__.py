@@ -1,0 +1,1 @@
+"""Closing the loop: simulation, costs, margins, tuning, rules and studies. Internal."""

@@ -1,0 +1,180 @@
+"""From what the user asked for to a complete, checked task."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gainsmith.controllers.pid import check_name, infer_structure, split_name, structure
+from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.parameters import number
+from gainsmith.plants.presets import PRESETS
+from gainsmith.tuning import ranges
+from gainsmith.tuning.costs import COSTS, checked_cost
+from gainsmith.tuning.layout import Layout, gain_array, in_order
+from gainsmith.tuning.scales import shape, step_count
+from gainsmith.tuning.simulation import MAX_STEPS, needs_stepping, passes_slope
+from gainsmith.tuning.task import Request, Task
+from gainsmith.tuning.uncertainty import checked_uncertainty
+
+DEFAULT_MS = 1.6
+_WEIGHT_BOUNDS = {"beta": (0.0, 2.0), "gamma": (0.0, 1.0)}
+_PRESET_STEPS = 1024
+
+
+def _given(request: Request) -> dict[str, Any]:
+    for name in request:
+        if name not in Request.__annotations__:
+            raise TypeError(f"unknown keyword {name!r}; use {', '.join(Request.__annotations__)}")
+    return {name: value for name, value in request.items() if value is not None}
+
+
+def _checked_bounds(bounds: Any, controller: str, loops: int) -> dict[str, tuple[float, float]]:
+    if not isinstance(bounds, Mapping):
+        raise ValueError('bounds go by name, as in {"kp": (0, 5)}')
+    checked = {}
+    for name, pair in bounds.items():
+        check_name(name, controller, loops)
+        if not hasattr(pair, "__len__") or len(pair) != 2:
+            raise ValueError(f"the bounds of {name} must be a (low, high) pair, not {pair!r}")
+        allowed: Any = "non-negative" if name.startswith("tf") else "finite"
+        low, high = (number(f"a bound of {name}", value, allowed) for value in pair)
+        if low > high:
+            raise ValueError(f"the bounds of {name} are reversed; write {name}={high:g}:{low:g}")
+        if max(-low, high) >= 1e100:
+            raise ValueError(f"the bounds of {name} are past 1e100; narrow them")
+        checked[name] = (low, high)
+    return checked
+
+
+def _base_task(plant: Plant, given: Mapping[str, Any], controller: str, cost: Any) -> Task:
+    """The parts that `tune` and `evaluate` share; a horizon of 1 stands in until it is known."""
+    structure(controller)
+    options = {} if callable(cost) else checked_cost(cost, given.get("cost_options", {}), plant)
+    horizon = number("the horizon", given.get("horizon", 1.0), "positive")
+    if not 1e-15 <= horizon <= 1e15:
+        raise ValueError(f"the horizon must be from 1e-15 to 1e15 seconds, not {horizon:g}")
+    return Task(controller, cost, horizon, _PRESET_STEPS, options)
+
+
+def _timed(plant: Plant, task: Task, given: Mapping[str, Any], gains: Array, paper: Any) -> Task:
+    """With its horizon and count of steps. `paper` is the preset whose problem this is."""
+    if not plant.linear and not plant.delay and not plant.actuator.sample_time:
+        ideal = ((gains[:, 2] != 0) & (gains[:, 3] == 0)).any()
+        if plant.d.any() or (ideal and passes_slope(plant)):
+            raise ValueError(
+                "with limits, this loop's output would depend on itself at the same instant; "
+                "give a sample_time" + ("" if plant.d.any() else " or a derivative filter")
+            )
+    if "horizon" not in given:
+        horizon = paper.horizon if paper else ranges.horizon_for(plant, gains)
+        task = replace(task, horizon=horizon, worked_out=task.worked_out + ("horizon",) * (not paper))
+    if paper and not needs_stepping(plant):
+        steps = min(math.ceil(_PRESET_STEPS * max(task.horizon / paper.horizon, 1)), MAX_STEPS // 16)
+        return replace(task, steps=steps)
+    if needs_stepping(plant) and task.horizon * shape(plant).pace()[0] > 2**15:
+        raise ValueError(
+            f"a horizon of {task.horizon:g} s is too long to step this plant through; "
+            f"keep it under {2**15 / shape(plant).pace()[0]:.3g} s"
+        )
+    return replace(task, steps=step_count(plant, gains, task.horizon))
+
+
+def evaluation_task(plant: Plant, named: Mapping[str, Any], request: Request) -> Task:
+    given, preset = _given(request), PRESETS.get(plant.recipe.get("preset", ""))
+    controller = given.get("controller") or infer_structure(named)
+    task = _base_task(plant, given, controller, given.get("cost", preset.cost if preset else "load-iae"))
+    gains = gain_array(named, controller, plant.loops)
+    stated = {split_name(name)[0] for name in named}
+    defaults = structure(controller).fixed._asdict()
+    missing = {gain: defaults[gain] for gain in structure(controller).tuned if gain not in stated}
+    task = replace(task, fixed=in_order({**missing, **named}))
+    return _timed(plant, task, given, gains, preset if task.cost != "load-iae" else None)
+
+
+def _limit(name: str, given: Mapping[str, Any], default: float | None) -> float | None:
+    """Infinity lifts a default limit."""
+    if name not in given:
+        return default
+    value = number(name, given[name], "limit")
+    least = {"max_ms": 1.0, "max_overshoot": -1e-300, "max_noise_gain": 0.0}[name]
+    if value <= least:
+        words = "at least 0" if least < 0 else f"above {least:g}"
+        raise ValueError(f"{name} must be {words}, not {value:g}")
+    return value if value < math.inf else None
+
+
+def tuning_task(plant: Plant, request: Request) -> Task:
+    """A preset gets its paper's problem, and a user's plant the robust one.
+
+    A user who states the cost and all the bounds has stated the whole problem, and gets that.
+    """
+    given, preset = _given(request), PRESETS.get(plant.recipe.get("preset", ""))
+    usual = "pid" if "cost" in given else "2dof-pid"
+    controller = given.get("controller", preset.controller if preset else usual)
+    law = structure(controller)
+    stated = _checked_bounds(given.get("bounds", {}), controller, plant.loops)
+    complete = "cost" in given and all(gain in stated for gain in law.tuned if gain != "beta")
+    robust = given.get("robust") or not (preset or complete)
+    paper = None if robust else preset
+    task = _base_task(plant, given, controller, given.get("cost", paper.cost if paper else "load-iae"))
+
+    fixed = {}
+    if "derivative_filter" in given:
+        check_name("tf", controller, plant.loops)
+        fixed["tf"] = number("the derivative filter", given["derivative_filter"], "non-negative")
+    noise = ranges.default_noise_gain(plant) if robust and fixed.get("tf") != 0 else None
+    task = replace(
+        task,
+        fixed=fixed,
+        max_ms=_limit("max_ms", given, DEFAULT_MS if robust else None),
+        max_overshoot=_limit("max_overshoot", given, None),
+        max_noise_gain=_limit("max_noise_gain", given, noise),
+        uncertainty=checked_uncertainty(plant, given.get("uncertainty", {})),
+    )
+    if plant.regulator and task.max_overshoot is not None:
+        raise ValueError(f"{plant.name} has no set point to overshoot; use the cost fd instead")
+    per_area = given.get("per_area") or any(split_name(name)[1] is not None for name in stated)
+    if per_area and plant.loops == 1:
+        raise ValueError(f"{plant.name} has one loop, so there are no gains per area")
+    return _with_bounds(plant, task, given, stated, paper, per_area)
+
+
+def _with_bounds(
+    plant: Plant,
+    task: Task,
+    given: Mapping[str, Any],
+    stated: Mapping[str, tuple[float, float]],
+    paper: Any,
+    per_area: bool,
+) -> Task:
+    law, mentioned = structure(task.controller), {split_name(name)[0] for name in stated}
+    if "tf" in task.fixed and "tf" in mentioned:
+        raise ValueError("the derivative filter is both fixed and bounded; give one of the two")
+    if task.max_noise_gain and "tf" not in task.fixed:
+        mentioned.add("tf")
+    gains = [*law.tuned, *(gain for gain in law.optional if gain in mentioned)]
+    # A load step says nothing of the set-point weight, so it is picked afterwards.
+    if "beta" in gains and (plant.regulator or (isinstance(task.cost, str) and COSTS[task.cost].after_load)):
+        gains.remove("beta")
+        low, high = stated.get("beta", (0.0, 1.0))
+        beta_range = None if plant.regulator else (low, high)
+        task = replace(task, fixed={**task.fixed, "beta": low if beta_range else high}, beta_range=beta_range)
+
+    known = {**_WEIGHT_BOUNDS, **(paper.bounds if paper else {}), **stated}
+    names = [f"{gain}{loop + 1}" for loop in range(plant.loops) for gain in gains] if per_area else gains
+    bounds: dict[str, Any] = {name: known.get(name) or known.get(split_name(name)[0]) for name in names}
+    open_ended = tuple(name for name in names if bounds[name] is None)
+    typical = None
+    if open_ended or not (paper or "horizon" in given):
+        if shape(plant).integrators < 0 and open_ended:
+            raise ValueError(
+                "the plant has a zero at s = 0, so no integral action can be stable; "
+                "state a cost and all bounds, with ki=0:0"
+            )
+        typical = ranges.anchor(plant, task, [gain for gain in gains if gain not in _WEIGHT_BOUNDS])
+        bounds |= {name: ranges.bounds_round(plant, typical, name) for name in open_ended}
+    task = replace(task, bounds=bounds, worked_out=open_ended)
+    if typical is None:
+        typical = Layout(task, plant.loops).typical()
+    return _timed(plant, task, given, typical, paper)

@@ -1,0 +1,85 @@
+"""How kernels are compiled and cached.
+
+Numba checks only the file that a function stands in, so a cached kernel would outlive an edit to
+a function that it calls. The cache's folder is therefore named by a hash of all kernel sources.
+It lies in the user's cache folder, so a read-only install works too.
+"""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+from numba.core import event
+
+from gainsmith.controllers import sampled
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered to vectorise; NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract", "nsz", "arcp"}
+_log = logging.getLogger("gainsmith")
+
+
+def _cache_folder() -> str | None:
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(sampled.__file__)]
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sources:
+        digest.update(source.read_bytes())
+    chosen = os.environ.get("GAINSMITH_CACHE_DIR") or numba.config.CACHE_DIR
+    folder = Path(chosen or platformdirs.user_cache_dir("gainsmith")) / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        _log.warning(
+            "Cannot write to %s, so kernels compile on every run; set GAINSMITH_CACHE_DIR.", folder
+        )
+        return None
+    return str(folder)
+
+
+_FOLDER = _cache_folder()
+
+
+class _Announcer(event.Listener):
+    """Says once why the first run waits."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("gainsmith"):
+            self.said = True
+            _log.info("Compiling the kernels for this machine; later runs start at once.")
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires the method."""
+
+
+event.register("numba:compile", _Announcer())
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    # Numba reads the setting while decorating; other libraries' kernels must not inherit it.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _FOLDER or ""
+    try:
+        return numba.njit(
+            nogil=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True, **options
+        )(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that Python calls. It releases the GIL."""
+    return _compiled(function, cache=_FOLDER is not None)
+
+
+def helper(function: Function) -> Function:
+    """A compiled function that only kernels call. Calling it from Python would crash."""
+    return _compiled(function, no_cpython_wrapper=True)

@@ -1,0 +1,197 @@
+"""Linear loops without dead time, exact at the samples whether stiff or not.
+
+One matrix exponential Φ gives the rows C·Φ^j of a block of steps by doubling. The state then
+leaps a block at a time, and all outputs come from one matrix product. A stiff loop starts on a
+finer step, which doubles from stretch to stretch as its fast modes die out.
+"""
+
+import numpy as np
+
+from gainsmith.plants.model import Array
+from gainsmith.tuning.kernels.closing import close_loop
+from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.multiply import multiply
+from gainsmith.tuning.kernels.scoring import score, unstable_cost
+from gainsmith.tuning.kernels.stability import open_loop, rational_growth, root_scale
+
+BLOCK = 32
+STRETCHES = 16  # a count of steps is a multiple of BLOCK * STRETCHES
+MAX_STEPS = 2**20
+
+
+@helper
+def _double(change: Array, spare: Array) -> None:
+    """From Φ - I to Φ² - I. Leaving I out keeps the slow modes' digits."""
+    multiply(change, change, spare)
+    for i in range(len(change)):
+        for j in range(len(change)):
+            change[i, j] = 2.0 * change[i, j] + spare[i, j]
+
+
+@helper
+def _exponential_less_identity(matrix: Array, step: float, fastest: float) -> Array:
+    """Taylor's series to the ninth power, on a step short enough for it, then doubled."""
+    size, halvings = len(matrix), 0
+    while step * fastest > 0.25 and halvings < 200:
+        step, halvings = step / 2.0, halvings + 1
+    first, second, third = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
+    change, carried = np.empty((size, size)), np.zeros((size, size))
+    for i in range(size):
+        for j in range(size):
+            first[i, j] = step * matrix[i, j]
+    multiply(first, first, second)
+    multiply(first, second, third)
+    for k in (7.0, 4.0, 1.0):  # Horner's rule in the third power
+        c1 = 1.0 / k
+        c2 = c1 / (k + 1.0)
+        c3 = c2 / (k + 2.0)
+        for i in range(size):
+            for j in range(size):
+                change[i, j] = (
+                    c1 * first[i, j] + c2 * second[i, j] + c3 * (third[i, j] + carried[i, j])
+                )
+        if k > 1.0:
+            multiply(third, change, carried)
+    for _ in range(halvings):
+        _double(change, carried)
+    return change
+
+
+@helper
+def _fill_stretch(
+    change: Array, outputs: Array, state: Array, blocks: int, values: Array, at: int
+) -> None:
+    """Write `blocks` + 1 blocks of samples from index `at`, and advance `state` by `blocks`."""
+    size, signals = len(state), len(outputs)
+    leap, spare = np.empty((size, size)), np.empty((size, size))
+    rows, states = np.empty((BLOCK * signals, size)), np.empty((blocks + 1, size))
+    for j in range(size):
+        states[0, j] = state[j]
+        for i in range(size):
+            leap[i, j] = change[i, j]
+        leap[j, j] += 1.0
+        for i in range(signals):
+            rows[i, j] = outputs[i, j]
+    known = signals
+    while known < len(rows):
+        multiply(rows[:known], leap, rows[known : 2 * known])
+        multiply(leap, leap, spare)
+        leap, spare, known = spare, leap, 2 * known
+    # The states double likewise, as rows, so the leap is transposed.
+    for i in range(size):
+        for j in range(size):
+            spare[i, j] = leap[j, i]
+    leap, spare, known = spare, leap, 1
+    while known <= blocks:
+        more = min(known, blocks + 1 - known)
+        multiply(states[:more], leap, states[known : known + more])
+        known += more
+        if known < blocks:
+            multiply(leap, leap, spare)
+            leap, spare = spare, leap
+        elif known == blocks:
+            multiply(states[known // 2 : known // 2 + 1], leap, states[known:])
+            known += 1
+    columns = np.empty((size, BLOCK))
+    for signal in range(signals):
+        for k in range(BLOCK):
+            for j in range(size):
+                columns[j, k] = rows[k * signals + signal, j]
+        out = values[signal, at : at + len(states) * BLOCK].reshape((len(states), BLOCK))
+        multiply(states, columns, out)
+    for j in range(size):
+        state[j] = states[blocks, j]
+
+
+@helper
+def _sample(
+    matrix: Array, outputs: Array, start: Array, horizon: float, steps: int, fastest: float
+) -> tuple[Array, Array, Array]:
+    step, levels, stretch = horizon / steps, 0, steps // STRETCHES
+    while step * fastest > 0.5 and levels < 64:
+        step, levels = step / 2.0, levels + 1
+    total = steps + levels * stretch + 1
+    grid, values = np.empty((3, total)), np.empty((len(outputs), total + BLOCK))
+    state = grid[2, : len(start)]
+    for j in range(len(start)):
+        state[j] = start[j]
+    change = _exponential_less_identity(matrix, step, fastest)
+    at, time, shared_weight = 0, 0.0, 0.0
+    for level in range(levels + 1):
+        count = total - 1 - at if level == levels else stretch if level else 2 * stretch
+        _fill_stretch(change, outputs, state, count // BLOCK, values, at)
+        t, weights = grid[0, at : at + count + 1], grid[1, at : at + count + 1]
+        for k in range(count + 1):
+            t[k], weights[k] = time + step * np.int32(k), step
+        # Gregory's end corrections make the trapezoidal rule fourth order.
+        weights[0], weights[-1] = shared_weight + step * 3 / 8, step * 3 / 8
+        weights[1] = weights[-2] = step * 7 / 6
+        weights[2] = weights[-3] = step * 23 / 24
+        if level < levels:
+            at, time, shared_weight, step = at + count, t[-1], weights[-1], 2.0 * step
+            _double(change, np.empty(change.shape))
+    return grid[0], grid[1], values
+
+
+@helper
+def _is_coarse(weights: Array, e: Array) -> bool:
+    """Whether the signal rings with fewer than about 25 samples to a cycle."""
+    middle, following, bend, size = e[1:], e[2:], 0.0, 0.0
+    for k in range(len(weights) - 2):
+        bend += weights[k] * abs(e[k] - 2.0 * middle[k] + following[k])
+        size += weights[k] * abs(e[k])
+    return bend > 0.06 * size
+
+
+@kernel
+def respond(
+    gains: Array,
+    loop: Array,
+    scale: float,
+    dynamics: Array,
+    sensed: Array,
+    watched: Array,
+    setpoint: float,
+    horizon: float,
+    steps: int,
+) -> tuple[Array, Array, Array]:
+    """Times, their weights in an integral, and the watched signals (with padding at the end)."""
+    matrix, outputs, start = close_loop(gains, dynamics, sensed, watched, setpoint)
+    closed = np.empty((1, loop.shape[1]))[0]
+    for k in range(len(closed)):
+        closed[k] = loop[0, k] + loop[1, k]
+    # Bounds on the poles, unlike a norm of the matrix, do not depend on the states' units.
+    fastest = scale * max(root_scale(loop[0]), root_scale(closed))
+    finest = min(64 * steps, MAX_STEPS // 4)
+    while True:
+        t, weights, values = _sample(matrix, outputs, start, horizon, steps, fastest)
+        if steps >= finest or not _is_coarse(weights, values[0]):
+            return t, weights, values
+        steps *= 4
+
+
+@kernel
+def exact_costs(
+    gains: Array,
+    out: Array,
+    minors: Array,
+    scale: float,
+    dynamics: Array,
+    sensed: Array,
+    watched: Array,
+    setpoint: float,
+    horizon: float,
+    steps: int,
+    kind: int,
+    terms: Array,
+) -> None:
+    for i in range(len(gains)):
+        loop = open_loop(minors, gains[i], np.int64(0), scale, 0.0)
+        growth = rational_growth(loop)
+        if growth > 0.0:
+            out[i] = unstable_cost(growth)
+        else:
+            t, weights, errors = respond(
+                gains[i], loop, scale, dynamics, sensed, watched, setpoint, horizon, steps
+            )
+            out[i] = score(t, weights, errors, setpoint, kind, terms)

@@ -1,0 +1,67 @@
+"""The product of small matrices, where the exact kernel spends most of its time.
+
+At ten rows, BLAS spends longer on its call than on the arithmetic and its threads queue for one
+lock, and Numba does not vectorise loops so short. So the innermost tile is given to LLVM as
+vector operations, which it lowers to whatever the processor has.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from gainsmith.plants.model import Array
+from gainsmith.tuning.kernels.compile import helper
+
+TILE = 4
+
+
+def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    left, right, out = (
+        context.make_array(kind)(context, builder, value)
+        for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
+    )
+    first_row, column = arguments[3:]
+    height, inner = cgutils.unpack_tuple(builder, left.shape)
+    width = cgutils.unpack_tuple(builder, right.shape)[1]
+    vector = ir.VectorType(ir.DoubleType(), TILE)
+    lane_zero = ir.Constant(ir.IntType(32), 0)
+    all_lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), TILE), None)
+
+    def address(array: Any, row: Any, length: Any, offset: Any) -> Any:
+        return builder.gep(array.data, [builder.add(builder.mul(row, length), offset)])
+
+    def tile_row(array: Any, row: Any) -> Any:
+        return builder.bitcast(address(array, row, width, column), vector.as_pointer())
+
+    # A row past the end is replaced by the tile's first, which is then computed twice.
+    rows = [builder.add(first_row, first_row.type(k)) for k in range(TILE)]
+    rows = [builder.select(builder.icmp_signed("<", row, height), row, first_row) for row in rows]
+    sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in rows]
+    with cgutils.for_range(builder, inner) as loop:
+        across = builder.load(tile_row(right, loop.index), align=8)
+        for row, total in zip(rows, sums, strict=True):
+            factor = builder.load(address(left, row, inner, loop.index))
+            factors = builder.insert_element(ir.Constant(vector, None), factor, lane_zero)
+            product = builder.fmul(builder.shuffle_vector(factors, factors, all_lane_zero), across)
+            builder.store(builder.fadd(builder.load(total), product), total)
+    for row, total in zip(rows, sums, strict=True):
+        builder.store(builder.load(total), tile_row(out, row), align=8)
+
+
+@intrinsic
+def _tile(_typing: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
+    """Fill the TILE by TILE block of left @ right that starts at (row, column)."""
+    if all(array.layout == "C" and array.dtype == types.float64 for array in (left, right, out)):
+        return types.void(left, right, out, types.intp, types.intp), _emit_tile
+    return None
+
+
+@helper
+def multiply(left: Array, right: Array, out: Array) -> None:
+    """out = left @ right. The width of `right` must be a multiple of TILE."""
+    for row in range(0, left.shape[0], TILE):
+        for column in range(0, right.shape[1], TILE):
+            _tile(left, right, out, row, column)

@@ -1,0 +1,135 @@
+"""Costs and step metrics of a sampled response, interpolated between the samples."""
+
+import math
+
+from gainsmith.plants.model import Array
+from gainsmith.tuning.kernels.compile import helper, kernel
+
+ABSOLUTE, SQUARED, DEMERIT, RISE_SETTLE, OVERSHOOT = range(5)
+
+# Three tiers, so that every stable loop beats every unstable one whatever its units.
+CEILING = 1e30  # the most that a loop within its constraints can cost
+UNSTABLE = 1e36  # the least that an unstable loop costs
+
+
+@kernel
+def unstable_cost(growth: float) -> float:
+    return UNSTABLE * (1.0 + 100.0 * math.log1p(growth))
+
+
+@helper
+def _absolute_integral(t: Array, weights: Array, e: Array, timed: float) -> float:
+    """∫|e| dt, or ∫t|e| dt when `timed` is 1."""
+    total = 0.0
+    for k in range(len(t)):
+        total += weights[k] * abs(e[k]) * (timed * t[k] + 1.0 - timed)
+    # The corner of |e| at a zero costs the rule its order; Euler-Maclaurin gives it back.
+    t_next, e_next = t[1:], e[1:]
+    for k in range(len(t_next)):
+        product, swing = e[k] * e_next[k], abs(e_next[k] - e[k])
+        corner = (swing / 6.0 + product / swing) * (t_next[k] - t[k])
+        total += corner * (timed * 0.5 * (t[k] + t_next[k]) + 1.0 - timed) if product < 0.0 else 0.0
+    return total
+
+
+@helper
+def _squared_integral(t: Array, weights: Array, e: Array, timed: float) -> float:
+    total = 0.0
+    for k in range(len(t)):
+        total += weights[k] * e[k] * e[k] * (timed * t[k] + 1.0 - timed)
+    return total
+
+
+@helper
+def _cubic(t: Array, e: Array, k: int, time: float) -> float:
+    """The value at `time`, between samples k and k + 1, on the cubic through the nearest four."""
+    first, total = min(max(k - 1, 0), len(t) - 4), 0.0
+    for i in range(first, first + 4):
+        above, below = e[i], 1.0
+        for j in range(first, first + 4):
+            if j != i:
+                above *= time - t[j]
+                below *= t[i] - t[j]
+        total += above / below
+    return total
+
+
+@helper
+def _crossing(t: Array, e: Array, k: int, level: float) -> float:
+    """When e passes `level` between samples k and k + 1."""
+    pace = (t[k + 1] - t[k]) / (e[k + 1] - e[k])
+    time = t[k] + (level - e[k]) * pace
+    for _ in range(4):
+        time = min(max(time + (level - _cubic(t, e, k, time)) * pace, t[k]), t[k + 1])
+    return time
+
+
+@helper
+def _first_reach(t: Array, e: Array, sign: float, level: float) -> float:
+    for k in range(len(t)):
+        if sign * e[k] >= level:
+            return _crossing(t, e, k - 1, sign * level) if k else t[0]
+    return math.inf
+
+
+@kernel
+def rise_time(t: Array, e: Array, step: float) -> float:
+    """From 10 to 90 % of `step`, where e is the output less `step`. Infinite if never."""
+    sign = 1.0 if step > 0.0 else -1.0
+    late = _first_reach(t, e, sign, -0.1 * abs(step))
+    return late - _first_reach(t, e, sign, -0.9 * abs(step)) if late < math.inf else math.inf
+
+
+@kernel
+def settling_time(t: Array, e: Array, band: float) -> float:
+    """When e enters ±band for good. Infinite if it ends outside."""
+    for k in range(len(t) - 1, -1, -1):
+        if not abs(e[k]) <= band:
+            return _crossing(t, e, k, band if e[k] > 0.0 else -band) if k < len(t) - 1 else math.inf
+    return 0.0
+
+
+@kernel
+def highest(t: Array, e: Array, sign: float) -> float:
+    """The largest value of sign·e, from a parabola where the peak is smooth."""
+    k, best = 0, -math.inf
+    for i in range(len(t)):
+        if sign * e[i] > best:
+            k, best = i, sign * e[i]
+    if k < 2 or k > len(t) - 3:
+        return best
+    left = sign * (e[k] - e[k - 1]) / (t[k] - t[k - 1])
+    right = sign * (e[k + 1] - e[k]) / (t[k + 1] - t[k])
+    # A smooth peak goes on steepening on both sides; a jump or a corner does not.
+    before = sign * (e[k - 1] - e[k - 2]) / (t[k - 1] - t[k - 2])
+    after = sign * (e[k + 2] - e[k + 1]) / (t[k + 2] - t[k + 1])
+    if before <= 1.2 * left or after >= 1.2 * right or left <= right:
+        return best
+    bend = (right - left) / (t[k + 1] - t[k - 1])
+    slope = left + bend * (t[k] - t[k - 1])
+    return best - slope * slope / (4.0 * bend)
+
+
+@kernel
+def score(t: Array, weights: Array, errors: Array, step: float, kind: int, terms: Array) -> float:
+    """The cost summed over the rows of `errors`: outputs less the set-point `step`."""
+    total, horizon = 0.0, t[-1]
+    sign = -1.0 if step < 0.0 else 1.0
+    for row in range(len(errors)):
+        e = errors[row, : len(t)]
+        if kind == ABSOLUTE:
+            total += terms[2] * _absolute_integral(t, weights, e, terms[0])
+            total += terms[2] * terms[1] * abs(e[-1]) * horizon
+        elif kind == SQUARED:
+            total += _squared_integral(t, weights, e, terms[0])
+        elif kind == DEMERIT:
+            over, under = max(highest(t, e, sign), 0.0), max(highest(t, e, -sign) - abs(step), 0.0)
+            total += terms[0] ** 2 * (over * over + under * under)
+            total += min(settling_time(t, e, terms[1]), horizon) ** 2
+        elif kind == RISE_SETTLE:
+            total += terms[0] * _absolute_integral(t, weights, e, 0.0)
+            total += terms[1] * min(rise_time(t, e, step), horizon)
+            total += terms[2] * min(settling_time(t, e, 0.02 * abs(step)), horizon)
+        else:
+            total += 100.0 * max(highest(t, e, sign), 0.0) / abs(step)
+    return total if total < CEILING else CEILING

@@ -1,0 +1,175 @@
+"""Step and load metrics, from a response that is followed until it has settled."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.costs import SETTLING_SHARE, settling_band
+from gainsmith.tuning.kernels import scoring
+from gainsmith.tuning.margins import finite_or_none
+from gainsmith.tuning.scales import loop_frequency, step_count
+from gainsmith.tuning.simulation import Response, needs_stepping, plant_rows, simulation, step_sizes
+
+
+@dataclass(frozen=True)
+class StepMetrics:
+    """Seconds (rise 10-90 %, settling to 2 %) and percent of the final value. None is undefined."""
+
+    final_value: float | None = None
+    rise_time: float | None = None
+    settling_time: float | None = None
+    overshoot: float | None = None
+    undershoot: float | None = None
+
+
+@dataclass(frozen=True)
+class LoadMetrics:
+    """Per unit of load step. The IAE is None if the error never dies out."""
+
+    iae: float | None = None
+    peak: float | None = None
+
+
+@dataclass(frozen=True)
+class SignalMetrics:
+    """Of one of a regulator's outputs, after its load step. The peak keeps its sign."""
+
+    final_value: float
+    peak: float
+    settling_time: float | None
+
+
+def step_metrics(t: Array, output: Array, final: float) -> StepMetrics:
+    """Of a response that starts from 0 and ends at `final`."""
+    if abs(final) <= 1e-12 * np.abs(output).max() or len(t) < 5:
+        return StepMetrics(final_value=final)
+    t, error = np.ascontiguousarray(t), output / final - 1
+    over, under = scoring.highest(t, error, 1.0), scoring.highest(t, error, -1.0) - 1
+    return StepMetrics(
+        final,
+        finite_or_none(scoring.rise_time(t, error, 1.0)),
+        finite_or_none(scoring.settling_time(t, error, SETTLING_SHARE)),
+        *(100 * share if share > 1e-10 else 0.0 for share in (over, under)),
+    )
+
+
+def final_values(plant: Plant, gains: Array, load: bool) -> Array:
+    """Every output's steady state, from the model. NaN if there is none."""
+    setpoint, load_size = step_sizes(plant, load)
+    dynamics, outputs = plant_rows(plant, load_size)
+    order = plant.order
+    laws = -outputs[list(plant.measured)]
+    for loop, (kp, ki, _, _, beta, _) in enumerate(gains):
+        laws[loop, -1] += setpoint if ki else beta * setpoint
+        if not ki:
+            laws[loop] *= kp
+            laws[loop, order + loop] -= 1
+    try:
+        steady = _equilibrium(plant, np.vstack([dynamics, laws]))
+        held = np.clip(steady[order:-1], *plant.actuator.travel)
+        for loop in (held != steady[order:-1]).nonzero()[0]:
+            laws[loop] = 0.0
+            laws[loop, order + loop], laws[loop, -1] = -1.0, held[loop]
+            steady = _equilibrium(plant, np.vstack([dynamics, laws]))
+    except np.linalg.LinAlgError:
+        return np.full(len(outputs), np.nan)
+    return outputs @ steady
+
+
+def _equilibrium(plant: Plant, rows: Array) -> Array:
+    """[x, u, 1] that makes every row zero."""
+    steady = linear = np.linalg.solve(rows[:, :-1], -rows[:, -1])
+    bands = [part for part in plant.nonlinearities if part.kind == "dead-band"]
+    effects = [np.linalg.solve(rows[:, :-1], np.pad(band.drives, (0, plant.loops))) for band in bands]
+    # A dead band is the linear term less a clipped one, and feedback makes that a contraction.
+    for _ in range(2000 if bands else 0):
+        steady = linear + sum(
+            effect * min(max(band.senses @ steady[: plant.order], -band.size), band.size)
+            for band, effect in zip(bands, effects, strict=True)
+        )
+    return np.append(steady, 1.0)
+
+
+def settling_horizon(plant: Plant, gains: Array, load: bool, tolerance: float) -> tuple[float, bool]:
+    """A horizon whose last third stays within `tolerance` of the end, if one can be reached."""
+    final, frequency = final_values(plant, gains, load), loop_frequency(plant, gains)
+    horizon = 8 / frequency + 3 * plant.delay
+    longest = 2**15 / frequency if needs_stepping(plant) else 1e15 * horizon
+    longest = min(longest, 2**19 * plant.actuator.sample_time or math.inf)
+    while True:
+        horizon = min(horizon, longest)
+        response = simulation(plant, load, horizon, step_count(plant, gains, horizon)).response(gains)
+        misses = np.abs([response.signals[plant.outputs[k].name] - final[k] for k in plant.scored])
+        size = np.abs(final[list(plant.scored)]).max()
+        size = misses.max() if load or plant.regulator or not size else size
+        settled = bool(misses[:, response.t > horizon * 2 / 3].max() <= tolerance * size)
+        if settled or horizon >= longest or not np.isfinite(misses).all():
+            return horizon, settled
+        horizon *= 2
+
+
+def fine_response(plant: Plant, gains: Array, load: bool, horizon: float) -> Response:
+    steps = step_count(plant, gains, horizon, fineness=4)
+    return simulation(plant, load, horizon, steps).response(gains)
+
+
+def _to_the_end(plant: Plant, gains: Array, load: bool) -> tuple[Response, Array, bool]:
+    horizon, settled = settling_horizon(plant, gains, load, 1e-5 if load else 1e-3)
+    return fine_response(plant, gains, load, horizon), final_values(plant, gains, load), settled
+
+
+def _peak(t: Array, values: Array) -> float:
+    up, down = scoring.highest(t, values, 1.0), scoring.highest(t, values, -1.0)
+    return up if up >= down else -down
+
+
+def response_metrics(plant: Plant, gains: Array, load: bool) -> StepMetrics:
+    """The step metrics of a stable loop's first scored output."""
+    response, final, _ = _to_the_end(plant, gains, load)
+    end = final[plant.scored[0]]
+    if not (math.isfinite(end) and np.isfinite(response.output).all()):
+        return StepMetrics()
+    return step_metrics(response.t, response.output, float(end))
+
+
+def load_metrics(plant: Plant, gains: Array) -> tuple[LoadMetrics, dict[str, SignalMetrics]]:
+    """Of a stable loop; a regulator's outputs also one by one."""
+    response, final, settled = _to_the_end(plant, gains, load=True)
+    values = np.array([response.signals[signal.name] for signal in plant.outputs])
+    if not (np.isfinite(values).all() and np.isfinite(final).all()):
+        return LoadMetrics(), {}
+    t, scored, size = response.t, list(plant.scored), abs(plant.load_step)
+    peak = max(abs(_peak(t, values[k])) for k in scored)
+    final[np.abs(final) < 1e-9 * peak] = 0.0
+    iae = None
+    if settled and not final[scored].any():
+        terms = np.array([0.0, 0.0, 1 / size])
+        iae = scoring.score(t, response._weights, values[scored], 0.0, scoring.ABSOLUTE, terms)
+    signals = {
+        signal.name: SignalMetrics(
+            float(end),
+            _peak(t, row),
+            finite_or_none(scoring.settling_time(t, row - end, settling_band(plant))),
+        )
+        for signal, row, end in zip(plant.outputs, values, final, strict=True)
+        if plant.regulator
+    }
+    return LoadMetrics(iae, peak / size), signals
+
+
+def regulator_step(plant: Plant, signals: dict[str, SignalMetrics]) -> StepMetrics:
+    """A regulator has no set point: the first output's end, and when the last one settles."""
+    if not signals:
+        return StepMetrics()
+    peaked = [signals[plant.outputs[k].name] for k in plant.peaked]
+    times = [math.inf if one.settling_time is None else one.settling_time for one in peaked]
+    return StepMetrics(final_value=peaked[0].final_value, settling_time=finite_or_none(max(times)))
+
+
+def loop_metrics(plant: Plant, gains: Array) -> tuple[StepMetrics, LoadMetrics, dict[str, SignalMetrics]]:
+    load, signals = load_metrics(plant, gains)
+    if plant.regulator:
+        return regulator_step(plant, signals), load, signals
+    return response_metrics(plant, gains, load=False), load, signals

@@ -1,0 +1,79 @@
+"""A plant on its own: its step response, and the margins it would have under unity feedback."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gainsmith.controllers.pid import Gains
+from gainsmith.plants.build import plant as make_plant
+from gainsmith.plants.model import Actuator, Plant
+from gainsmith.plants.parameters import number
+from gainsmith.tuning import metrics
+from gainsmith.tuning.margins import Margins, margins
+from gainsmith.tuning.metrics import SignalMetrics, StepMetrics
+from gainsmith.tuning.polynomials import polynomials
+from gainsmith.tuning.result import FORMAT
+from gainsmith.tuning.scales import shape
+from gainsmith.tuning.simulation import Response
+from gainsmith.tuning.storage import plain
+
+
+@dataclass(frozen=True, eq=False)
+class OpenLoop:
+    """A plant's response to a unit step of its input; for `lfc`, to its load step."""
+
+    stable: bool
+    step: StepMetrics
+    margins: Margins
+    warnings: tuple[str, ...]
+    plant: Plant
+    signals: Mapping[str, SignalMetrics] = field(repr=False)
+    response: Response = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("stable", "step", "margins", "signals", "warnings")
+        document = {"format": FORMAT, "kind": "step", **{name: getattr(self, name) for name in names}}
+        return plain({**document, "plant": self.plant.recipe})
+
+
+def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
+    """The model's own step response. `horizon` sets only how much of it `response` holds."""
+    model = make_plant(plant)
+    # With no feedback, a dead time only shifts the response.
+    bare = replace(model, actuator=Actuator(), delay=0.0, load_step=model.load_step if model.regulator else 1.0)
+    off, form = np.array([Gains()] * model.loops), shape(model)
+    stable = polynomials(bare).is_stable(off)
+    found, signals = StepMetrics(), dict[str, SignalMetrics]()
+    if stable and model.regulator:
+        signals = metrics.load_metrics(bare, off)[1]
+        found = metrics.regulator_step(bare, signals)
+    elif stable:
+        found = metrics.response_metrics(bare, off, load=True)
+        if found.settling_time is not None:
+            found = replace(found, settling_time=found.settling_time + model.delay)
+    if horizon is None:
+        growth = form.poles.real.max(initial=0.0)
+        own = 4 / growth if growth > 1e-6 * form.pace()[0] else 15 / form.pace()[0]
+        horizon = 1.5 * found.settling_time if found.settling_time else own + model.delay
+    horizon = number("the horizon", horizon, "positive")
+    response = _delayed(metrics.fine_response(bare, off, True, max(horizon - model.delay, 1e-3 * horizon)), model.delay)
+    warnings = () if stable else ("The plant never settles: it has a pole on or right of the axis.",)
+    unity = np.array([Gains(kp=1.0)] * model.loops)
+    return OpenLoop(stable, found, margins(model, unity), warnings, model, signals, response)
+
+
+def _delayed(response: Response, delay: float) -> Response:
+    if not delay:
+        return response
+
+    def padded(values: Any) -> Any:
+        return np.pad(values, (2, 0))
+
+    return Response(
+        np.concatenate([[0.0, delay], response.t + delay]),
+        *map(padded, (response.output, response.error, response.control)),
+        signals={name: padded(values) for name, values in response.signals.items()},
+        _weights=padded(response._weights),
+    )

@@ -1,0 +1,115 @@
+"""A plant in the frequency domain, ready for any gains."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.sampling import sampled
+from gainsmith.plants.transfer import corner_frequencies, divide, exact_polynomials
+from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG, robustness
+from gainsmith.tuning.kernels.stability import open_loop
+from gainsmith.tuning.threads import spread
+
+NO_GRID = np.empty(0)
+_POINTS_PER_DECADE = 24
+_LAG_PER_POINT = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class LoopPolynomials:
+    """The closed loop's characteristic polynomial is linear in each controller.
+
+    Row `closed` of `minors` multiplies the numerators of the controllers whose bits are set in
+    `closed` and the denominators of the others. Powers run upward, in s / `scale`; `delay` and
+    `period` are in units of 1 / `scale`. That keeps microseconds and hours equally in range.
+    """
+
+    minors: Array
+    scale: float
+    delay: float
+    period: float
+
+    def open_loop(self, gains: Array, opened: int = 0) -> Array:
+        return open_loop(self.minors, gains, opened, self.scale, self.period)
+
+    def robustness(self, batch: Array, grid: Array = NO_GRID) -> tuple[Array, Array]:
+        """Each candidate's growth rate (0 when stable) and, given a grid, its Ms."""
+        out = np.empty((len(batch), 2))
+        arguments = (self.minors, self.scale, self.delay, self.period, grid)
+        spread(robustness, batch, out, arguments, grain=16 if len(grid) else 256)
+        return out[:, 0], out[:, 1]
+
+    def is_stable(self, gains: Array) -> bool:
+        return bool(self.robustness(gains[None])[0][0] == 0)
+
+    def lag(self, frequency: Array) -> Array:
+        return self.delay * self.unwarped(frequency)
+
+    def unwarped(self, frequency: Array) -> Array:
+        """The true frequency of a point on the bilinear variable's axis."""
+        if not self.period:
+            return frequency
+        return 2 / self.period * np.arctan(frequency * self.period / 2)
+
+    def response(self, loop: Array, frequency: Array) -> NDArray[np.complex128]:
+        den, num = (np.polyval(side[::-1], 1j * frequency) for side in loop)
+        with np.errstate(all="ignore"):
+            return num / den * np.exp(-1j * self.lag(frequency))
+
+    @cached_property
+    def _roots(self) -> NDArray[np.complex128]:
+        return np.concatenate([np.roots(minor[::-1]) for minor in self.minors]).astype(complex)
+
+    def grid(self, gains: Array) -> Array:
+        """Frequencies that miss no feature of loops with about these gains."""
+        loop = self.open_loop(gains)
+        own = [1.0, 1 / self.delay] if self.delay else [1.0]
+        corners = np.concatenate([own, corner_frequencies(*loop[:, ::-1], loop.sum(0)[::-1])])
+        low, high = np.log10(np.clip([corners.min(), corners.max()], 1e-11, 1e9)) + np.array([-3, 3])
+        parts = [np.logspace(low, high, math.ceil((high - low) * _POINTS_PER_DECADE))]
+        for root in self._roots[np.abs(self._roots.real) < 0.2 * self._roots.imag]:
+            width = max(abs(root.real), 1e-9 * root.imag)
+            parts.append(root.imag + width * np.array([-4, -2, -1, -0.5, 0.01, 0.5, 1, 2, 4]))
+        if self.delay:
+            true = np.arange(2.0, RESOLVED_LAG, _LAG_PER_POINT) / self.delay
+            if self.period:
+                half_angle = true * self.period / 2
+                true = 2 / self.period * np.tan(half_angle[half_angle < np.pi / 2])
+            parts.append(true)
+        grid = np.sort(np.concatenate(parts))
+        # Twin points would leave a peak's neighbours no room between them.
+        return grid[np.append(True, np.diff(grid) > 1e-12 * grid[1:])]
+
+
+def _bilinear(plant: Plant, period: float) -> tuple[tuple[Array, Array, Array, Array], float]:
+    """The sampled plant in w = (2/T)(z - 1)/(z + 1), and its whole samples of dead time."""
+    phi, gamma, c, whole = sampled(plant, period)
+    identity = np.eye(len(phi))
+    inverse = np.linalg.inv(phi + identity)
+    a = 2 / period * (phi - identity) @ inverse
+    a[np.abs(a) < 1e-40 * np.abs(a).max()] = 0.0  # spares the exact arithmetic needless digits
+    return (a, 4 / period * inverse @ inverse @ gamma, c, -c @ inverse @ gamma), whole * period
+
+
+@lru_cache(maxsize=256)
+def polynomials(plant: Plant, continuous: bool = False) -> LoopPolynomials:
+    """As the controller sees the plant: through its sample time, unless `continuous`."""
+    period = 0.0 if continuous else plant.actuator.sample_time
+    measured = list(plant.measured)
+    system, delay = (plant.a, plant.b, plant.c[measured], plant.d[measured]), plant.delay
+    if period:
+        system, delay = _bilinear(plant, period)
+    tops, bottom = exact_polynomials(*system)
+    rows = [bottom, tops[0, 0]]
+    if plant.loops == 2:
+        cross = np.convolve(tops[0, 0], tops[1, 1]) - np.convolve(tops[0, 1], tops[1, 0])
+        rows += [tops[1, 1], divide(cross, bottom)[0]]
+    minors = np.array(rows).astype(float)
+    corners = np.append(corner_frequencies(minors[0]), [1 / delay] if delay else [])
+    scale = float(2.0 ** np.round(np.log2(corners).mean())) if corners.size else 1.0
+    minors = minors / scale ** np.arange(minors.shape[1])
+    return LoopPolynomials(minors[:, ::-1].copy(), scale, delay * scale, period * scale)

@@ -1,0 +1,184 @@
+"""A tuned or evaluated loop, and its saved form."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gainsmith.controllers.pid import Gains
+from gainsmith.plants.build import from_recipe
+from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.parameters import number
+from gainsmith.tuning import advice, systems
+from gainsmith.tuning.layout import gain_array, in_order
+from gainsmith.tuning.margins import Margins, margins
+from gainsmith.tuning.metrics import LoadMetrics, SignalMetrics, StepMetrics, fine_response, loop_metrics
+from gainsmith.tuning.polynomials import polynomials
+from gainsmith.tuning.problem import plain_cost
+from gainsmith.tuning.requirements import shortfalls
+from gainsmith.tuning.rules import rule_gains
+from gainsmith.tuning.simulation import Response
+from gainsmith.tuning.storage import json_text, plain, read_json, refuse_overwrite, write_atomically
+from gainsmith.tuning.task import Task
+
+FORMAT = 1
+_OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins")
+_OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interrupted", "history")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Gains in parallel form, and how the loop behaves with them.
+
+    `feasible` says that the loop is stable and meets every constraint. The fields from
+    `optimizer` on describe the search, and are empty for `evaluate`.
+    """
+
+    gains: dict[str, float]
+    cost: float
+    stable: bool
+    feasible: bool
+    step: StepMetrics
+    load: LoadMetrics
+    margins: Margins
+    warnings: tuple[str, ...]
+    plant: Plant
+    _task: Task = field(repr=False)
+    signals: Mapping[str, SignalMetrics] = field(default_factory=dict, repr=False)
+    optimizer: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    budget: int | None = field(default=None, repr=False)
+    seed: int | None = None
+    evaluations: int | None = None
+    interrupted: bool = field(default=False, repr=False)
+    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+
+    @property
+    def _array(self) -> Array:
+        return gain_array(self.gains, self._task.controller, self.plant.loops)
+
+    @property
+    def standard_form(self) -> dict[str, float]:
+        """Kp, Ti and Td of Kp (1 + 1/(Ti s) + Td s), numbered where the loops differ."""
+        laws = [Gains(*row) for row in dict.fromkeys(map(tuple, self._array.tolist()))]
+        return {
+            name + (str(loop + 1) if len(laws) > 1 else ""): value
+            for loop, law in enumerate(laws)
+            for name, value in (("Kp", law.kp), ("Ti", law.ti), ("Td", law.td))
+        }
+
+    @property
+    def controller(self) -> Any:
+        """The feedback part C(s), as a python-control `TransferFunction`."""
+        return systems.controller_system(self._array)
+
+    @property
+    def closed_loop(self) -> Any:
+        """From the set point to the output, or for `lfc` from the load, in python-control.
+
+        It is linear and continuous: limits and a sample time are left out, and a dead time
+        becomes a Padé approximant of order 10.
+        """
+        return systems.closed_loop_system(self.plant, self._array)
+
+    @cached_property
+    def rules(self) -> dict[str, "Result"]:
+        """The classical rules that apply to the plant, judged on the same task."""
+        task = self._task
+        found = rule_gains(self.plant, task.controller.endswith("pid"), task.max_noise_gain)
+        return {name: assess(self.plant, task, gains) for name, gains in found.items()}
+
+    def response(self, load: bool = False, horizon: float | None = None) -> Response:
+        """The loop's signals after a step of the set point, or of the load."""
+        seconds = self._task.horizon if horizon is None else number("horizon", horizon, "positive")
+        return fine_response(self.plant, self._array, load, seconds)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, kind: str = "response") -> Any:
+        """A matplotlib figure of the response, convergence or nyquist, saved if given a path."""
+        # The one import against the flow of data, for the convenience of this method.
+        from gainsmith.reports.overlay import plot
+
+        return plot(self, path=path, kind=kind)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints and `save` writes."""
+        names = (*_OF_A_RULE, "standard_form", "signals", "warnings")
+        document = {"format": FORMAT, "kind": "tune" if self.optimizer else "evaluate"}
+        document |= {name: getattr(self, name) for name in names}
+        document |= {"plant": self.plant.recipe, "task": replace(self._task, cost=self._task.cost_name)}
+        if self.optimizer:
+            document["rules"] = {
+                title: {name: getattr(rule, name) for name in _OF_A_RULE}
+                for title, rule in self.rules.items()
+            }
+            document |= {name: getattr(self, name) for name in _OF_A_SEARCH}
+        return plain(document)
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        refuse_overwrite(Path(path), force)
+        write_atomically(Path(path), json_text(self.to_dict()))
+
+
+def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
+    """Everything that there is to say about these gains."""
+    gains = gain_array(named, task.controller, plant.loops)
+    stable, edge = polynomials(plant).is_stable(gains), margins(plant, gains)
+    step, load, signals = loop_metrics(plant, gains) if stable else (StepMetrics(), LoadMetrics(), {})
+    missed = shortfalls(plant, task, gains)
+    warnings = ["The loop is unstable: its output grows without limit, or never comes to rest."]
+    if stable:
+        warnings = [
+            *([f"The constraints are not met: {'; '.join(missed)}."] if missed else []),
+            *advice.fragility(edge),
+            *advice.weak_integral(plant, gains),
+            *advice.unsettled(plant, task, step),
+        ]
+    cost = plain_cost(plant, task, gains)
+    return Result(
+        in_order(named), cost, stable, not missed, step, load, edge, tuple(warnings), plant, task, signals
+    )
+
+
+def _restored(stored: Mapping[str, Any], plant: Plant, task: Task, **more: Any) -> Result:
+    gain_array(stored["gains"], task.controller, plant.loops)
+    return Result(
+        gains=in_order(stored["gains"]),
+        cost=float("nan" if stored["cost"] is None else stored["cost"]),
+        stable=stored["stable"],
+        feasible=stored["feasible"],
+        step=StepMetrics(**stored["step"]),
+        load=LoadMetrics(**stored["load"]),
+        margins=Margins(**stored["margins"]),
+        warnings=tuple(stored.get("warnings", ())),
+        plant=plant,
+        _task=task,
+        signals={name: SignalMetrics(**one) for name, one in stored.get("signals", {}).items()},
+        **more,
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a result that `tune` or `evaluate` saved: its result.json, or the folder."""
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    stored = read_json(file, FORMAT)
+    if stored.get("kind") not in ("tune", "evaluate"):
+        raise ValueError(f"{file} holds no tuned gains; give a result of tune or evaluate")
+    try:
+        plant, task = from_recipe(stored["plant"]), Task(**stored["task"])
+        task = replace(
+            task,
+            horizon=number("the horizon", task.horizon, "positive"),
+            bounds={name: (low, high) for name, (low, high) in task.bounds.items()},
+            worked_out=tuple(task.worked_out),
+        )
+        search = {name: stored[name] for name in _OF_A_SEARCH if stored["kind"] == "tune"}
+        search["history"] = tuple(map(tuple, search.get("history", ())))
+        result = _restored(stored, plant, task, **search)
+        if "rules" in stored:
+            rules = {name: _restored(one, plant, task) for name, one in stored["rules"].items()}
+            vars(result)["rules"] = rules
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(f"{file} is damaged ({error!r}); save the result again") from None
+    return result

@@ -1,0 +1,1 @@
+"""Comparing optimizers over problems and seeds. Internal."""

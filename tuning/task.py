@@ -1,0 +1,55 @@
+"""What the user asked for, and the same with every default worked out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from gainsmith.tuning.simulation import Response
+
+CostFunction = Callable[[Response], float]
+
+
+class Request(TypedDict, total=False):
+    """The keywords of `problem` and `tune`. None stands for the default."""
+
+    controller: str | None
+    cost: str | CostFunction | None
+    cost_options: Mapping[str, float] | None
+    bounds: Mapping[str, tuple[float, float]] | None
+    horizon: float | None
+    derivative_filter: float | None
+    per_area: bool | None
+    robust: bool | None
+    max_ms: float | None
+    max_overshoot: float | None
+    max_noise_gain: float | None
+    uncertainty: Mapping[str, float] | None
+
+
+@dataclass(frozen=True)
+class Task:
+    """A tuning problem less its plant. Results store it, so a rerun needs no defaults.
+
+    Gains in `bounds` are searched, those in `fixed` are held, and `beta_range` is scanned after
+    the search. `worked_out` names the bounds, and "horizon", that the user did not give.
+    """
+
+    controller: str
+    cost: str | CostFunction
+    horizon: float
+    steps: int
+    cost_options: Mapping[str, Any] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    beta_range: tuple[float, float] | None = None
+    max_ms: float | None = None
+    max_overshoot: float | None = None
+    max_noise_gain: float | None = None
+    uncertainty: Mapping[str, float] = field(default_factory=dict)
+    worked_out: tuple[str, ...] = ()
+
+    @property
+    def cost_name(self) -> str:
+        if isinstance(self.cost, str):
+            return self.cost
+        return "function:" + getattr(self.cost, "__name__", type(self.cost).__name__)
