@@ -64,6 +64,7 @@ class SampledController:
     def start(self, setpoint: float, measured: float, output: float) -> None:
         """Take over from `output` without a bump and without a derivative kick."""
         kp, beta, gamma, ki_dt, *_, u_min, u_max, _ = self.settings
+        self.state = (0.0, 0.0, 0.0, self.idle_output)
         if math.isfinite(setpoint + measured + output):
             output = min(max(output, u_min), u_max)
             integral = output - kp * (beta * setpoint - measured)

@@ -1,0 +1,1 @@
+"""Rigs, the real-time loop, safety and firmware. Internal."""

@@ -1,0 +1,117 @@
+"""Numbers and timestamps as they are spelt in logs."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+
+from gainsmith.plants.model import Array
+
+_NUMBER = re.compile(
+    r"([-+]?(?:\d{1,3}(?:[ '’\u202f]\d{3})+|\d|[.,]\d)[\d.,]*(?:[eEdD][-+]?\d+)?)\s*(?:%|°?[^\W\d_]{0,4})"
+)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+_TIMESTAMP = re.compile(
+    r"(?:(?P<date>.*?\d)(?:,?\s+|T|_))?(?P<clock>\d{1,3}(?::\d\d){1,2}(?:[.,]\d+)?)\s*"
+    r"(?P<half>[ap]m)?\s*(?:Z|UTC|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_DATE_FORMATS = (
+    "%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y",
+    "%d %b %Y", "%b %d %Y", "%d %b %y", "%d %B %Y", "%B %d %Y", "%Y%m%d",
+)  # fmt: skip
+_DAY = 86_400
+
+
+def _digits(cell: str) -> str | None:
+    """The number in a cell, less its unit and any spaces that group its digits."""
+    match = _NUMBER.fullmatch(cell.strip().lstrip("'").replace("−", "-"))
+    return re.sub("[ '’\u202f]", "", match[1]).lower().replace("d", "e") if match else None
+
+
+def is_value(cell: str) -> bool:
+    return _digits(cell) is not None or bool(_TIMESTAMP.fullmatch(cell.strip()))
+
+
+def decimal_mark(cells: Iterable[str], default: str) -> str:
+    """Decided by the cells that can be read one way only, as 0,5 can and 1,234 cannot."""
+    votes = {".": 0, ",": 0}
+    for digits in filter(None, map(_digits, cells)):
+        marks = [mark for mark in digits if mark in votes]
+        if marks and marks.count(marks[-1]) == 1 and not _GROUPED[marks[-1]].fullmatch(digits):
+            votes[marks[-1]] += 1
+    return default if votes["."] == votes[","] else max(votes, key=votes.__getitem__)
+
+
+def _number(cell: str, mark: str) -> float:
+    digits, other = _digits(cell) or "nan", "," if mark == "." else "."
+    if _GROUPED[other].fullmatch(digits.partition(mark)[0]):
+        digits = digits.replace(other, "")
+    try:
+        return float(digits.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def numbers(cells: Sequence[str], mark: str) -> Array:
+    """NaN where a cell holds no finite number."""
+
+    def number(cell: str) -> float:
+        if mark == "," and "." in cell:
+            return _number(cell, mark)
+        try:
+            return float(cell if mark == "." else cell.replace(",", "."))
+        except ValueError:
+            return _number(cell, mark) if cell else math.nan
+
+    values = np.fromiter(map(number, cells), float, len(cells))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+@lru_cache(maxsize=4096)
+def _day(date: str, form: str) -> float:
+    try:
+        return datetime.strptime(re.sub(r"[-/., ]+", " ", date), form).toordinal()
+    except ValueError:
+        return math.nan
+
+
+def _clock_seconds(match: re.Match[str]) -> float:
+    parts = [float(part) for part in match["clock"].replace(",", ".").split(":")]
+    if len(parts) == 2:  # 12:30.5 is minutes and seconds; 12:30 is hours and minutes
+        parts = [*parts, 0.0] if match["clock"][-3] == ":" else [0.0, *parts]
+    if match["half"]:
+        parts[0] = parts[0] % 12 + 12 * (match["half"].lower() == "pm")
+    zone = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
+    return 3600 * parts[0] + 60 * parts[1] + parts[2] - (-zone if match["sign"] == "-" else zone)
+
+
+def is_bare_pair(cell: str) -> bool:
+    """12:30 alone could be hours and minutes, or minutes and seconds."""
+    return bool(re.fullmatch(r"\d+:\d\d", cell.strip()))
+
+
+def timestamps(cells: Sequence[str]) -> Array | None:
+    """Seconds, if the column holds clock times with or without dates."""
+    sample = cells[:: len(cells) // 50 + 1]
+    if sum(bool(_TIMESTAMP.fullmatch(cell.strip())) for cell in sample) <= len(sample) / 2:
+        return None
+    seconds, dates = np.full(len(cells), np.nan), []
+    for row, cell in enumerate(cells):
+        if match := _TIMESTAMP.fullmatch(cell.strip()):
+            seconds[row] = _clock_seconds(match)
+            dates.append(match["date"] or "")
+    read = np.isfinite(seconds)
+    distinct, which = np.unique(dates, return_inverse=True)
+    readings = [np.array([_day(date, form) for date in distinct]) for form in _DATE_FORMATS]
+    if usable := [days for days in readings if np.isfinite(days).all()]:
+        # 01/02 to 02/02 is a day or a month; a log's rows follow each other, so it is the day.
+        days = min(usable, key=np.ptp)
+        seconds[read] += (days[which] - days.min()) * _DAY
+    else:
+        minutes_only = cells[read.argmax()].count(":") == 1 and len(distinct) == 1
+        seconds[read] = np.unwrap(seconds[read], period=3600 if minutes_only else _DAY)
+    return seconds

@@ -1,0 +1,173 @@
+"""Choosing a log's time, input and output, and cleaning them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gainsmith.plants.logs.table import Column
+from gainsmith.plants.model import Array
+
+MIN_SAMPLES = 10
+_NAMES = {
+    "time": "t|time|zeit|temps|tiempo|tempo|tid|tout|time ?stamp|date ?time|elapsed( time)?|sec(ond)?s?|millis",
+    "input": "u|q|op|mv|co|in|input|heater|heat|heizung|power|pwm|duty|control|valve|eingang|stellgr.+",
+    "output": "y|t|pv|out|output|temp|temperatur[ea]?|température|measured|measurement|level|speed|ausgang|istwert",
+}
+_BYSTANDERS = re.compile(r"set ?point|soll|^sp\d*$|^ref|target|^index$|^sample$|^row$|^n[or]?\.?$", re.I)
+_SECONDS = {
+    "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3,
+    "min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600,
+}  # fmt: skip
+Choice = str | int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Seconds from the first row. The input holds until the next row; the output may have NaN."""
+
+    t: Array
+    u: Array
+    y: Array
+    columns: dict[str, Column | None]
+    warnings: tuple[str, ...]
+
+
+def _listing(columns: list[Column]) -> str:
+    return ", ".join(f"{one.position}: {one.heading or 'no name'}" for one in columns)
+
+
+def _named(columns: list[Column], choice: str | int, role: str) -> Column:
+    text = str(choice).strip()
+    for matches in (
+        [one for one in columns if text in (one.heading, one.name)],
+        [one for one in columns if text.lower() in (one.heading.lower(), one.name.lower())],
+        [one for one in columns if text == str(one.position)],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    raise ValueError(f"no single column is {text!r} for the {role}; the columns are {_listing(columns)}")
+
+
+def _changes(column: Column) -> Array:
+    return np.diff(column.values[np.isfinite(column.values)])
+
+
+def _by_name(columns: list[Column], role: str) -> list[Column]:
+    """A name that is the word itself beats one that only holds it."""
+    for pattern in (f"(?:{_NAMES[role]})", rf"(.*[\W_])?(?:{_NAMES[role]})\d*([\W_].*)?"):
+        if matches := [one for one in columns if re.fullmatch(pattern, one.name, re.I)]:
+            return matches
+    return []
+
+
+def _time_candidates(columns: list[Column]) -> list[Column]:
+    if clocks := [one for one in columns if one.is_clock]:
+        return clocks[:1]
+    # A temperature called T goes down now and then, and time does not.
+    steady = [one for one in columns if abs(np.sign(_changes(one)).sum()) > 0.9 * np.count_nonzero(_changes(one))]
+    steady = [one for one in steady if np.count_nonzero(_changes(one)) >= MIN_SAMPLES / 2]
+    named = _by_name([one for one in steady if not re.fullmatch(r"T\d*", one.name)], "time")
+    even = [one for one in steady if _is_even(_changes(one)) and not _BYSTANDERS.search(one.name)]
+    return named[:1] or even
+
+
+def _is_even(changes: Array) -> bool:
+    halves = [half.sum() for half in np.array_split(np.abs(changes), 2)]
+    return bool(min(halves) > 0.7 * max(halves) and np.count_nonzero(changes) > len(changes) / 20)
+
+
+def _choose(columns: list[Column], choices: dict[str, Choice], has_dt: bool) -> dict[str, Column | None]:
+    chosen: dict[str, Column | None] = {
+        role: None if choice is None else _named(columns, choice, role) for role, choice in choices.items()
+    }
+    if len({*chosen.values()} - {None}) < sum(choice is not None for choice in choices.values()):
+        raise ValueError("one column is given for two things; name different ones")
+
+    def stop(role: str, more: str = "") -> ValueError:
+        return ValueError(
+            f"cannot tell which column is the {role}; the columns are {_listing(columns)}. "
+            f"Choose with --time, --input and --output{more}"
+        )
+
+    free = [one for one in columns if one not in chosen.values()]
+    if not chosen["time"]:
+        times = _time_candidates(free)
+        if len(times) != 1 and not has_dt:
+            raise stop("time", ", or give the seconds between rows with --dt")
+        free = [one for one in free if one not in times[:1] or len(columns) == 2]
+        chosen["time"] = None if has_dt else times[0]
+    free = [one for one in free if not _BYSTANDERS.search(one.name) and not one.is_clock]
+    moving = [one for one in free if _changes(one).any()]
+    for role in ("output", "input"):
+        # A log that starts at the step has an input that never moves.
+        held = [one for one in free if role == "input" and np.nan_to_num(one.values).any()]
+        matches = [] if chosen[role] else _by_name(moving, role) or _by_name(held, role)
+        if len(matches) > 1:
+            raise stop(role)
+        if matches:
+            chosen[role] = matches[0]
+            free, moving = ([one for one in pool if one is not matches[0]] for pool in (free, moving))
+    missing = [role for role in ("input", "output") if not chosen[role]]
+    rest = moving if len(moving) >= len(missing) else free
+    if len(missing) == 2 and len(rest) == 2:  # an input takes far fewer values than an output
+        levels = {one: len(np.unique(one.values)) for one in rest}
+        rest = sorted(rest, key=levels.__getitem__)
+        if 3 * levels[rest[0]] > levels[rest[1]]:
+            raise stop("input")
+    if missing and len(rest) != len(missing):
+        raise stop(missing[0])
+    return chosen | dict(zip(missing, rest, strict=False))
+
+
+def _seconds(column: Column) -> Array:
+    if column.unclear_clock:
+        raise ValueError(
+            f"the times in {column.label} could be hours:minutes or minutes:seconds; "
+            "give the seconds between rows with --dt"
+        )
+    words = [column.unit.lower(), *re.findall(r"[^\W_]+", column.name.lower())]
+    factor = next((_SECONDS[word] for word in words if word in _SECONDS), 1)
+    return column.values * (1 if column.is_clock else factor)
+
+
+def _spread_repeats(t: Array) -> Array:
+    """A clock that ticks more slowly than the rows come: place the rows evenly between ticks."""
+    firsts = np.append(0, np.diff(t).nonzero()[0] + 1)
+    # The first tick is seldom a whole one, so it is placed by those after it.
+    anchors = firsts[1:] if len(firsts) > 3 else firsts
+    pace = (t[anchors[-1]] - t[anchors[0]]) / (anchors[-1] - anchors[0])
+    rows = np.arange(len(t))
+    return np.interp(rows, anchors, t[anchors]) + pace * (rows - np.clip(rows, anchors[0], anchors[-1]))
+
+
+def record_of(columns: list[Column], choices: dict[str, Choice], dt: float | None) -> Record:
+    if dt is not None and choices["time"] is not None:
+        raise ValueError("both a time column and --dt are given; keep one")
+    chosen = _choose(columns, choices, dt is not None)
+    time, source, measured = chosen["time"], chosen["input"], chosen["output"]
+    assert source is not None and measured is not None
+    rows = np.column_stack([source.values, source.values, measured.values])
+    rows = rows[np.isfinite(rows).any(1)] if time is None else rows
+    rows[:, 0] = np.arange(len(rows)) * (dt or 0.0) if time is None else _seconds(time)
+    untimed = np.isnan(rows[:, 0]) & np.isfinite(rows[:, 2])
+    rows = rows[np.isfinite(rows[:, 0])]
+    if np.isfinite(rows[:, 2]).sum() < MIN_SAMPLES or not np.isfinite(rows[:, 1]).any() or not np.ptp(rows[:, 0]):
+        raise ValueError(f"the log has fewer than {MIN_SAMPLES} usable rows; record a longer test")
+    if (np.diff(rows[:, 0]) <= 0).mean() > 0.9 and rows[-1, 0] < rows[0, 0]:
+        rows = rows[::-1]
+    steps = np.diff(rows[:, 0])
+    if steps.min() < -10 * np.median(steps[steps > 0]):
+        raise ValueError(
+            f"time jumps back at data row {steps.argmin() + 2}; split the log there, or give --dt"
+        )
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    t, u, y = rows.T
+    repeats = np.diff(t) == 0
+    if repeats.mean() > 0.3 and np.nan_to_num(np.diff(y)[repeats]).any():
+        t = _spread_repeats(t)
+    known = np.isfinite(u)
+    u = u[np.maximum.accumulate(np.where(known, np.arange(len(u)), known.argmax()))]
+    skipped = int(untimed.sum() + np.isnan(y).sum())
+    warnings = (f"{skipped} rows have no time or no output, and were left out.",) * bool(skipped)
+    return Record(t - t[0], u, y, chosen, warnings)
