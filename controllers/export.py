@@ -18,7 +18,9 @@ def _literal(value: float) -> str:
     return mantissa + ("" if "." in mantissa else ".0") + (f"E{int(exponent)}" if exponent else "")
 
 
-def source_code(gains: Gains, controller: SampledController, language: str, name: str, title: str) -> str:
+def source_code(
+    gains: Gains, controller: SampledController, language: str, name: str, title: str
+) -> str:
     if language not in SUFFIXES:
         raise ValueError(f"unknown language {language!r}; choose from {', '.join(SUFFIXES)}")
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,30}", name):

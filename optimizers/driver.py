@@ -40,12 +40,16 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
 
 
 def check_run(budget: Any, seed: Any) -> tuple[int, int]:
-    return whole_number("the budget", budget, 1, MAX_BUDGET), whole_number("the seed", seed, 0, 2**63)
+    return whole_number("the budget", budget, 1, MAX_BUDGET), whole_number(
+        "the seed", seed, 0, 2**63
+    )
 
 
 def _box(bounds: Any) -> Array:
     try:
-        box = np.array(np.column_stack([bounds.lb, bounds.ub]) if hasattr(bounds, "lb") else bounds, float)
+        box = np.array(
+            np.column_stack([bounds.lb, bounds.ub]) if hasattr(bounds, "lb") else bounds, float
+        )
     except (TypeError, ValueError):
         box = np.empty(0)
     if box.ndim != 2 or box.shape[1] != 2 or not 1 <= len(box) <= MAX_DIMENSION:
@@ -110,7 +114,10 @@ def minimize(
             objective(np.empty(0))
         while objective.low.size:
             before = objective.count
-            _run(algorithm, Search(objective.low, objective.high, rng, budget - before, objective, layout))
+            _run(
+                algorithm,
+                Search(objective.low, objective.high, rng, budget - before, objective, layout),
+            )
             if objective.count == before:
                 raise ValueError("the algorithm ended without proposing a point")
     except BudgetSpent:

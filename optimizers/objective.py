@@ -67,7 +67,9 @@ class Objective:
         if self._steps is not None:
             low, high = self._box.T
             size = np.where(self._steps > 0, self._steps, 1.0)
-            count = np.minimum(np.round((points - low) / size), np.floor((high - low) / size + 1e-9))
+            count = np.minimum(
+                np.round((points - low) / size), np.floor((high - low) / size + 1e-9)
+            )
             points = np.where(self._steps > 0, np.minimum(low + count * size, high), points)
         return points
 
@@ -104,7 +106,9 @@ class Objective:
         ranks, violations = np.fmin(costs, math.inf), None
         if self._constraints:
             violations = self._violation(points)
-            ranks = np.where((violations > 0) & (costs == costs), _INFEASIBLE * (1 + violations), ranks)
+            ranks = np.where(
+                (violations > 0) & (costs == costs), _INFEASIBLE * (1 + violations), ranks
+            )
         first, self.count = self.count + 1, self.count + len(points)
         unset = self.best_cost != self.best_cost
         for i in (costs == costs if unset else ranks < self._best_rank).nonzero()[0].tolist():

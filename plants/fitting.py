@@ -82,7 +82,10 @@ class Fitter:
         seen = np.isfinite(record.y)
         self._t, self._y, self.span = record.t[seen], record.y[seen], float(record.t[-1])
         self._size = float(self._y.std())
-        self._free_start, self._before = input_before is None, float(record.u[0] if input_before is None else input_before)
+        self._free_start, self._before = (
+            input_before is None,
+            float(record.u[0] if input_before is None else input_before),
+        )
         rows = len(record.t) - 1
         cells = rows * max(1, min(8, 20_000 // rows))
         self._step = self.span / cells
@@ -119,19 +122,30 @@ class Fitter:
         delays = np.append(0.0, np.geomspace(self._interval, self.span / 2, 24))
         for shape in itertools.product(*(lags, (0.2, 1.1))[: form.shape_size]):
             responses = self._responses(form, np.array(shape))
-            errors = [self._solve(self._basis(responses, one, self._some), self._some)[1] for one in delays]
-            costs = [error @ error for error in errors]
+            errors = [
+                self._solve(self._basis(responses, one, self._some), self._some)[1]
+                for one in delays
+            ]
+            costs = [float(error @ error) for error in errors]
             best = int(np.argmin(costs))
             # The delay is counted from 1, since the solver sizes its steps by the parameter.
             yield costs[best], np.append(np.log(shape), 1 + delays[best] / self._interval)
 
     def fit(self, form: Form) -> Fit:
-        low = [math.log(self._interval / 100), math.log(0.005)][: form.shape_size] + [1.0]
-        high = [math.log(100 * self.span), math.log(100)][: form.shape_size] + [1 + self.span / self._interval]
+        low = [*np.log([self._interval / 100, 0.005])[: form.shape_size], 1.0]
+        high = [*np.log([100 * self.span, 100])[: form.shape_size], 1 + self.span / self._interval]
 
         def refined(start: Array, rows: slice) -> Any:
-            options = {"x_scale": "jac", "diff_step": 1e-6, "ftol": 1e-10, "gtol": 1e-12, "max_nfev": 60}
-            return least_squares(self._error, start, bounds=(low, high), args=(form, rows), **options)
+            options = {
+                "x_scale": "jac",
+                "diff_step": 1e-6,
+                "ftol": 1e-10,
+                "gtol": 1e-12,
+                "max_nfev": 60,
+            }
+            return least_squares(
+                self._error, start, bounds=(low, high), args=(form, rows), **options
+            )
 
         starts = sorted(self._starts(form), key=lambda start: start[0])[:3]
         best = min((refined(start, self._some) for _, start in starts), key=lambda one: one.cost)
@@ -155,11 +169,15 @@ class Fitter:
         inverse = np.linalg.inv(unit @ unit.T + 1e-13 * np.eye(len(unit)))
         # Errors that follow one another carry less news than their count says.
         squares = float(error @ error) + 1e-300
-        likeness = min(max(error[1:] @ error[:-1] / squares, 0.0), 1 - 4 / len(error))
+        likeness = min(max(float(error[1:] @ error[:-1]) / squares, 0.0), 1 - 4 / len(error))
         variance = squares / max(len(error) - len(unit), 1) * (1 + likeness) / (1 - likeness)
         own = slice(len(point) + 1)
         with np.errstate(all="ignore"):
             covariance = variance * inverse[own, own] / np.outer(norms[own], norms[own])
-        before = self._before - (weights[1] / weights[0] if self._free_start and weights[0] else 0.0)
+        before = self._before - (
+            weights[1] / weights[0] if self._free_start and weights[0] else 0.0
+        )
         values = np.append(weights[0], point)
-        return Fit(form, values, covariance, float(before), len(unit), math.sqrt(squares), predicted)
+        return Fit(
+            form, values, covariance, float(before), len(unit), math.sqrt(squares), predicted
+        )

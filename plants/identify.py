@@ -19,7 +19,19 @@ from gainsmith.plants.parameters import number
 FORMAT = 1
 MODELS = ("first-order", "second-order", "integrating")
 POOR_FIT = 80.0
-_REPORTED = ("model", "gain", "time_constants", "damping", "delay", "fit", "uncertainty", "expression", "columns", "input_before", "warnings")
+_REPORTED = (
+    "model",
+    "gain",
+    "time_constants",
+    "damping",
+    "delay",
+    "fit",
+    "uncertainty",
+    "expression",
+    "columns",
+    "input_before",
+    "warnings",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +83,11 @@ class Identified:
         return model_text(self.recipe)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "kind": "identify", **{name: getattr(self, name) for name in _REPORTED}}
+        return {
+            "format": FORMAT,
+            "kind": "identify",
+            **{name: getattr(self, name) for name in _REPORTED},
+        }
 
 
 def _simplest_adequate(fits: list[Fit], spread: float, samples: int) -> Fit:
@@ -93,9 +109,13 @@ def _lags(fit: Fit) -> tuple[list[float], list[float]]:
         return np.abs(second_order_lags(*shape)) if len(shape) == 2 else shape
 
     shape = fit.values[1:-1]
-    slopes = np.array([(of(shape + nudge) - of(shape)) / nudge.sum() for nudge in np.diag(1e-4 * shape)])
+    slopes = np.array(
+        [(of(shape + nudge) - of(shape)) / nudge.sum() for nudge in np.diag(1e-4 * shape)]
+    )
     slopes = slopes.reshape(len(shape), len(shape))
-    return of(shape).tolist(), np.sqrt(np.abs(np.diag(slopes.T @ fit.covariance[1:-1, 1:-1] @ slopes))).tolist()
+    return of(shape).tolist(), np.sqrt(
+        np.abs(np.diag(slopes.T @ fit.covariance[1:-1, 1:-1] @ slopes))
+    ).tolist()
 
 
 def _doubts(found: Identified, asked: str | None) -> Iterator[str]:
@@ -165,10 +185,14 @@ def identify(
             "the input never changes, so there is nothing to fit; check the columns, or give "
             "--input-before if the log starts at the step"
         )
-    spread, forms = float(np.linalg.norm(y - y.mean())), [f for f in FORMS if model in (None, f.kind)]
+    spread, forms = (
+        float(np.linalg.norm(y - y.mean())),
+        [f for f in FORMS if model in (None, f.kind)],
+    )
     fitters = [Fitter(record, before) for before in starts]
     fit, *in_motion = (
-        _simplest_adequate([fitter.fit(form) for form in forms], spread, len(y)) for fitter in fitters
+        _simplest_adequate([fitter.fit(form) for form in forms], spread, len(y))
+        for fitter in fitters
     )
     if in_motion and in_motion[0].residual < min(0.8 * fit.residual, fit.residual - 0.004 * spread):
         fit = in_motion[0]

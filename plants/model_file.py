@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from gainsmith.plants.text import read_toml
+from gainsmith.plants.text import read_settings
 
 FORMAT = 1
 _TABLES = ("plant", "units", "limits", "steps")
@@ -35,16 +35,7 @@ format = {format}
 
 
 def read_recipe(path: Path) -> dict[str, Any]:
-    """The file's settings in one flat mapping: its tables only group them for the eye."""
-    recipe: dict[str, Any] = {}
-    for key, value in read_toml(path, FORMAT).items():
-        if isinstance(value, dict) and key not in _TABLES:
-            raise ValueError(f"{path} has an unknown table [{key}]; use {', '.join(_TABLES)}")
-        for name, setting in (value if isinstance(value, dict) else {key: value}).items():
-            if name in recipe:
-                raise ValueError(f"{path} gives {name} twice; keep one")
-            recipe[name] = setting
-    return {"name": path.stem, **recipe}
+    return {"name": path.stem, **read_settings(path, FORMAT, _TABLES)}
 
 
 def model_text(recipe: Mapping[str, Any]) -> str:

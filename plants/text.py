@@ -54,8 +54,8 @@ def check_format(document: dict[str, Any], newest: int, path: Path) -> None:
         )
 
 
-def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
-    """A versioned TOML file's content, less its `format`."""
+def read_settings(path: Path, newest_format: int, tables: tuple[str, ...]) -> dict[str, Any]:
+    """A versioned TOML file's settings in one mapping: its tables only group them for the eye."""
     try:
         document = tomllib.loads(read_text(path, _MAX_SETTINGS_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -64,4 +64,12 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
         ) from None
     check_format(document, newest_format, path)
     document.pop("format", None)
-    return document
+    settings: dict[str, Any] = {}
+    for key, value in document.items():
+        if isinstance(value, dict) and key not in tables:
+            raise ValueError(f"{path} has an unknown table [{key}]; use {', '.join(tables)}")
+        for name, setting in (value if isinstance(value, dict) else {key: value}).items():
+            if name in settings:
+                raise ValueError(f"{path} gives {name} twice; keep one")
+            settings[name] = setting
+    return settings

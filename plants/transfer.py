@@ -89,7 +89,7 @@ def exact_polynomials(a: Array, b: Array, c: Array, d: Array) -> tuple[NDArray[A
         denominator[k] = Fraction(coefficient, a_unit**k)
         adjugate = product + identity * coefficient
     for index in np.ndindex(d.shape):
-        numerators[index] += denominator * Fraction(d[index])
+        numerators[index] += denominator * Fraction(d.item(index))
     return numerators, denominator
 
 

@@ -33,7 +33,9 @@ def on_bounds(task: Task, named: Mapping[str, float]) -> Iterator[str]:
             continue
         for side, bound in (("lower", low), ("upper", high)):
             # Zero in a box of our own making only says that the term does not help.
-            if abs(named[name] - bound) <= 1e-3 * (high - low) and (bound or name not in task.worked_out):
+            if abs(named[name] - bound) <= 1e-3 * (high - low) and (
+                bound or name not in task.worked_out
+            ):
                 yield (
                     f"{name} is on its {side} bound of {bound:.4g}, so the bound decides it, "
                     f"not the cost. Move it with --bound {name}=LOW:HIGH."

@@ -27,7 +27,9 @@ class Cost:
     options: Mapping[str, Parameter] = field(default_factory=dict)
     after_load: bool = False
 
-    def scoring(self, plant: Plant, options: Mapping[str, Any]) -> tuple[tuple[int, ...], int, Array]:
+    def scoring(
+        self, plant: Plant, options: Mapping[str, Any]
+    ) -> tuple[tuple[int, ...], int, Array]:
         """The outputs to score, and the kernel's kind and terms."""
         terms = self.terms(plant, with_defaults(options, self.options))
         outputs = plant.peaked if self.kind == DEMERIT else plant.scored

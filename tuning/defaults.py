@@ -68,9 +68,13 @@ def _timed(plant: Plant, task: Task, given: Mapping[str, Any], gains: Array, pap
             )
     if "horizon" not in given:
         horizon = paper.horizon if paper else ranges.horizon_for(plant, gains)
-        task = replace(task, horizon=horizon, worked_out=task.worked_out + ("horizon",) * (not paper))
+        task = replace(
+            task, horizon=horizon, worked_out=task.worked_out + ("horizon",) * (not paper)
+        )
     if paper and not needs_stepping(plant):
-        steps = min(math.ceil(_PRESET_STEPS * max(task.horizon / paper.horizon, 1)), MAX_STEPS // 16)
+        steps = min(
+            math.ceil(_PRESET_STEPS * max(task.horizon / paper.horizon, 1)), MAX_STEPS // 16
+        )
         return replace(task, steps=steps)
     if needs_stepping(plant) and task.horizon * shape(plant).pace()[0] > 2**15:
         raise ValueError(
@@ -83,7 +87,9 @@ def _timed(plant: Plant, task: Task, given: Mapping[str, Any], gains: Array, pap
 def evaluation_task(plant: Plant, named: Mapping[str, Any], request: Request) -> Task:
     given, preset = _given(request), PRESETS.get(plant.recipe.get("preset", ""))
     controller = given.get("controller") or infer_structure(named)
-    task = _base_task(plant, given, controller, given.get("cost", preset.cost if preset else "load-iae"))
+    task = _base_task(
+        plant, given, controller, given.get("cost", preset.cost if preset else "load-iae")
+    )
     gains = gain_array(named, controller, plant.loops)
     stated = {split_name(name)[0] for name in named}
     defaults = structure(controller).fixed._asdict()
@@ -117,7 +123,9 @@ def tuning_task(plant: Plant, request: Request) -> Task:
     complete = "cost" in given and all(gain in stated for gain in law.tuned if gain != "beta")
     robust = given.get("robust") or not (preset or complete)
     paper = None if robust else preset
-    task = _base_task(plant, given, controller, given.get("cost", paper.cost if paper else "load-iae"))
+    task = _base_task(
+        plant, given, controller, given.get("cost", paper.cost if paper else "load-iae")
+    )
 
     fixed = {}
     if "derivative_filter" in given:
@@ -155,15 +163,25 @@ def _with_bounds(
         mentioned.add("tf")
     gains = [*law.tuned, *(gain for gain in law.optional if gain in mentioned)]
     # A load step says nothing of the set-point weight, so it is picked afterwards.
-    if "beta" in gains and (plant.regulator or (isinstance(task.cost, str) and COSTS[task.cost].after_load)):
+    if "beta" in gains and (
+        plant.regulator or (isinstance(task.cost, str) and COSTS[task.cost].after_load)
+    ):
         gains.remove("beta")
         low, high = stated.get("beta", (0.0, 1.0))
         beta_range = None if plant.regulator else (low, high)
-        task = replace(task, fixed={**task.fixed, "beta": low if beta_range else high}, beta_range=beta_range)
+        task = replace(
+            task, fixed={**task.fixed, "beta": low if beta_range else high}, beta_range=beta_range
+        )
 
     known = {**_WEIGHT_BOUNDS, **(paper.bounds if paper else {}), **stated}
-    names = [f"{gain}{loop + 1}" for loop in range(plant.loops) for gain in gains] if per_area else gains
-    bounds: dict[str, Any] = {name: known.get(name) or known.get(split_name(name)[0]) for name in names}
+    names = (
+        [f"{gain}{loop + 1}" for loop in range(plant.loops) for gain in gains]
+        if per_area
+        else gains
+    )
+    bounds: dict[str, Any] = {
+        name: known.get(name) or known.get(split_name(name)[0]) for name in names
+    }
     open_ended = tuple(name for name in names if bounds[name] is None)
     typical = None
     if open_ended or not (paper or "horizon" in given):

@@ -1,18 +1,27 @@
 """From a result to a sampled controller: to run, or as source code."""
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from gainsmith.controllers.export import source_code
 from gainsmith.controllers.pid import Gains
 from gainsmith.controllers.sampled import SampledController
-from gainsmith.plants.build import plant as make_plant
-from gainsmith.plants.parameters import checked
 from gainsmith.plants.build import COMMON
+from gainsmith.plants.build import plant as make_plant
+from gainsmith.plants.model import Plant
+from gainsmith.plants.parameters import checked
+from gainsmith.tuning.advice import fragility
 from gainsmith.tuning.margins import margins
 from gainsmith.tuning.polynomials import polynomials
 from gainsmith.tuning.result import Result
 
 _LIMITS = {name: COMMON[name] for name in ("u_min", "u_max", "rate_limit")}
+
+
+def checked_limits(limits: Mapping[str, Any]) -> dict[str, Any]:
+    return checked(limits, _LIMITS, "the controller")
 
 
 def _law(result: Result, area: int | None) -> Gains:
@@ -31,11 +40,13 @@ def sampled_controller(
 
     `dt`, `u_min`, `u_max` and `rate_limit` default to the plant's.
     """
-    actuator = make_plant(result.plant, **checked(limits, _LIMITS, "the controller")).actuator
+    actuator = make_plant(result.plant, **checked_limits(limits)).actuator
     if dt is None and not actuator.sample_time:
         raise ValueError("the plant has no sample_time; give the controller's period with --dt")
     period = actuator.sample_time if dt is None else dt
-    return SampledController(_law(result, area), period, actuator.u_min, actuator.u_max, actuator.rate_limit)
+    return SampledController(
+        _law(result, area), period, actuator.u_min, actuator.u_max, actuator.rate_limit
+    )
 
 
 def export(
@@ -60,7 +71,21 @@ def sampling_warnings(result: Result, dt: float) -> list[str]:
     if not polynomials(plant).is_stable(gains):
         found.append(f"Sampled every {dt:g} s, this loop is UNSTABLE. {remedy}")
     elif ms and result.margins.ms and ms > 1.1 * result.margins.ms:
-        found.append(f"Sampled every {dt:g} s, Ms rises from {result.margins.ms:.3g} to {ms:.3g}. {remedy}")
+        found.append(
+            f"Sampled every {dt:g} s, Ms rises from {result.margins.ms:.3g} to {ms:.3g}. {remedy}"
+        )
     if ((gains[:, 2] != 0) & (gains[:, 3] == 0)).any():
         found.append("The derivative has no filter, so it will amplify noise. Tune with --filter.")
     return found
+
+
+def rig_warnings(model: Plant, law: Gains, force: bool) -> list[str]:
+    """Refuse gains that are unstable on a rig's sampled model, unless forced."""
+    gains = np.array([law])
+    if polynomials(model).is_stable(gains):
+        return [*fragility(margins(model, gains))]
+    if not force:
+        raise ValueError(
+            "these gains are unstable on the rig's model; lower them, or run them with --force"
+        )
+    return ["These gains are unstable on the rig's model, and run only because they are forced."]

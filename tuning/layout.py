@@ -29,9 +29,15 @@ class Layout:
         self._task, self._shape = task, (-1, loops, len(Gains._fields))
         zero = {**task.fixed, **dict.fromkeys(self.names, 0.0)}
         self._base = gain_array(zero, task.controller, loops).ravel()
-        self._spread = np.array(
-            [gain_array({**zero, name: 1.0}, task.controller, loops).ravel() for name in self.names]
-        ).reshape(-1, len(self._base)) - self._base
+        self._spread = (
+            np.array(
+                [
+                    gain_array({**zero, name: 1.0}, task.controller, loops).ravel()
+                    for name in self.names
+                ]
+            ).reshape(-1, len(self._base))
+            - self._base
+        )
         self._searches_filter = any(split_name(name)[0] == "tf" for name in self.names)
 
     def expand(self, points: Array) -> Array:

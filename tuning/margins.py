@@ -32,7 +32,7 @@ def finite_or_none(value: float) -> float | None:
 
 
 def _gain_at_infinity(loop: Array) -> float:
-    top = loop.any(0).nonzero()[0][-1]
+    top = loop.nonzero()[1].max()
     return loop[1, top] / loop[0, top] if loop[0, top] else math.inf
 
 

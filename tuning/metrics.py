@@ -82,17 +82,21 @@ def _equilibrium(plant: Plant, rows: Array) -> Array:
     """[x, u, 1] that makes every row zero."""
     steady = linear = np.linalg.solve(rows[:, :-1], -rows[:, -1])
     bands = [part for part in plant.nonlinearities if part.kind == "dead-band"]
-    effects = [np.linalg.solve(rows[:, :-1], np.pad(band.drives, (0, plant.loops))) for band in bands]
+    effects = [
+        np.linalg.solve(rows[:, :-1], np.pad(band.drives, (0, plant.loops))) for band in bands
+    ]
     # A dead band is the linear term less a clipped one, and feedback makes that a contraction.
     for _ in range(2000 if bands else 0):
         steady = linear + sum(
-            effect * min(max(band.senses @ steady[: plant.order], -band.size), band.size)
+            effect * min(max(float(band.senses @ steady[: plant.order]), -band.size), band.size)
             for band, effect in zip(bands, effects, strict=True)
         )
     return np.append(steady, 1.0)
 
 
-def settling_horizon(plant: Plant, gains: Array, load: bool, tolerance: float) -> tuple[float, bool]:
+def settling_horizon(
+    plant: Plant, gains: Array, load: bool, tolerance: float
+) -> tuple[float, bool]:
     """A horizon whose last third stays within `tolerance` of the end, if one can be reached."""
     final, frequency = final_values(plant, gains, load), loop_frequency(plant, gains)
     horizon = 8 / frequency + 3 * plant.delay
@@ -100,7 +104,9 @@ def settling_horizon(plant: Plant, gains: Array, load: bool, tolerance: float) -
     longest = min(longest, 2**19 * plant.actuator.sample_time or math.inf)
     while True:
         horizon = min(horizon, longest)
-        response = simulation(plant, load, horizon, step_count(plant, gains, horizon)).response(gains)
+        response = simulation(plant, load, horizon, step_count(plant, gains, horizon)).response(
+            gains
+        )
         misses = np.abs([response.signals[plant.outputs[k].name] - final[k] for k in plant.scored])
         size = np.abs(final[list(plant.scored)]).max()
         size = misses.max() if load or plant.regulator or not size else size
@@ -168,7 +174,9 @@ def regulator_step(plant: Plant, signals: dict[str, SignalMetrics]) -> StepMetri
     return StepMetrics(final_value=peaked[0].final_value, settling_time=finite_or_none(max(times)))
 
 
-def loop_metrics(plant: Plant, gains: Array) -> tuple[StepMetrics, LoadMetrics, dict[str, SignalMetrics]]:
+def loop_metrics(
+    plant: Plant, gains: Array
+) -> tuple[StepMetrics, LoadMetrics, dict[str, SignalMetrics]]:
     load, signals = load_metrics(plant, gains)
     if plant.regulator:
         return regulator_step(plant, signals), load, signals

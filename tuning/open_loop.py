@@ -34,7 +34,11 @@ class OpenLoop:
 
     def to_dict(self) -> dict[str, Any]:
         names = ("stable", "step", "margins", "signals", "warnings")
-        document = {"format": FORMAT, "kind": "step", **{name: getattr(self, name) for name in names}}
+        document = {
+            "format": FORMAT,
+            "kind": "step",
+            **{name: getattr(self, name) for name in names},
+        }
         return plain({**document, "plant": self.plant.recipe})
 
 
@@ -42,7 +46,9 @@ def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
     """The model's own step response. `horizon` sets only how much of it `response` holds."""
     model = make_plant(plant)
     # With no feedback, a dead time only shifts the response.
-    bare = replace(model, actuator=Actuator(), delay=0.0, load_step=model.load_step if model.regulator else 1.0)
+    bare = replace(
+        model, actuator=Actuator(), delay=0.0, load_step=model.load_step if model.regulator else 1.0
+    )
     off, form = np.array([Gains()] * model.loops), shape(model)
     stable = polynomials(bare).is_stable(off)
     found, signals = StepMetrics(), dict[str, SignalMetrics]()
@@ -58,8 +64,13 @@ def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
         own = 4 / growth if growth > 1e-6 * form.pace()[0] else 15 / form.pace()[0]
         horizon = 1.5 * found.settling_time if found.settling_time else own + model.delay
     horizon = number("the horizon", horizon, "positive")
-    response = _delayed(metrics.fine_response(bare, off, True, max(horizon - model.delay, 1e-3 * horizon)), model.delay)
-    warnings = () if stable else ("The plant never settles: it has a pole on or right of the axis.",)
+    response = _delayed(
+        metrics.fine_response(bare, off, True, max(horizon - model.delay, 1e-3 * horizon)),
+        model.delay,
+    )
+    warnings = (
+        () if stable else ("The plant never settles: it has a pole on or right of the axis.",)
+    )
     unity = np.array([Gains(kp=1.0)] * model.loops)
     return OpenLoop(stable, found, margins(model, unity), warnings, model, signals, response)
 
@@ -73,7 +84,9 @@ def _delayed(response: Response, delay: float) -> Response:
 
     return Response(
         np.concatenate([[0.0, delay], response.t + delay]),
-        *map(padded, (response.output, response.error, response.control)),
+        padded(response.output),
+        padded(response.error),
+        padded(response.control),
         signals={name: padded(values) for name, values in response.signals.items()},
         _weights=padded(response._weights),
     )

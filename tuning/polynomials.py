@@ -69,7 +69,9 @@ class LoopPolynomials:
         loop = self.open_loop(gains)
         own = [1.0, 1 / self.delay] if self.delay else [1.0]
         corners = np.concatenate([own, corner_frequencies(*loop[:, ::-1], loop.sum(0)[::-1])])
-        low, high = np.log10(np.clip([corners.min(), corners.max()], 1e-11, 1e9)) + np.array([-3, 3])
+        low, high = np.log10(np.clip([corners.min(), corners.max()], 1e-11, 1e9)) + np.array(
+            [-3, 3]
+        )
         parts = [np.logspace(low, high, math.ceil((high - low) * _POINTS_PER_DECADE))]
         for root in self._roots[np.abs(self._roots.real) < 0.2 * self._roots.imag]:
             width = max(abs(root.real), 1e-9 * root.imag)

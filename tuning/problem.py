@@ -31,7 +31,9 @@ class Problem:
         self.bounds = [*task.bounds.values()]
         self.horizon = task.horizon
         cost = COSTS[task.cost] if isinstance(task.cost, str) else None
-        self._simulation = simulation(plant, bool(cost and cost.after_load), task.horizon, task.steps)
+        self._simulation = simulation(
+            plant, bool(cost and cost.after_load), task.horizon, task.steps
+        )
         self._scorer = cost and self._simulation.scorer(*cost.scoring(plant, task.cost_options))
         self._requirements = None
         overshoot = task.max_overshoot is not None
@@ -73,13 +75,19 @@ class Problem:
         function = self._task.cost
         assert callable(function)
         growth, _ = self._simulation.polynomials.robustness(batch)
-        return np.array([
-            unstable_cost(rate) if rate else min(float(function(self._simulation.response(gains))), CEILING)
-            for gains, rate in zip(batch, growth, strict=True)
-        ])  # fmt: skip
+        return np.array(
+            [
+                unstable_cost(rate)
+                if rate
+                else min(float(function(self._simulation.response(gains))), CEILING)
+                for gains, rate in zip(batch, growth, strict=True)
+            ]
+        )
 
 
 def plain_cost(plant: Plant, task: Task, gains: Array) -> float:
     """The task's cost of any gains, with no penalty for its constraints."""
-    bare = Task(task.controller, task.cost, task.horizon, task.steps, task.cost_options, fixed={"kp": 0.0})
+    bare = Task(
+        task.controller, task.cost, task.horizon, task.steps, task.cost_options, fixed={"kp": 0.0}
+    )
     return float(Problem(plant, bare)._costs(gains[None])[0])

@@ -47,7 +47,9 @@ class Requirements:
             short = 1 - (task.max_ms or math.inf) / np.maximum(ms, 1e-300)
             excess = np.maximum(excess, np.where(rate > 0, 3 + np.log1p(rate), short))
         if task.max_noise_gain:
-            excess += np.maximum(1 - task.max_noise_gain * (1 + 1e-12) / (noise_gains(stable) + 1e-300), 0)
+            excess += np.maximum(
+                1 - task.max_noise_gain * (1 + 1e-12) / (noise_gains(stable) + 1e-300), 0
+            )
         if task.max_overshoot is not None and self._runs:
             over = np.full(len(stable), np.inf)
             over[excess == 0] = self.overshoots(stable[excess == 0]) - allowed(task.max_overshoot)
@@ -74,7 +76,10 @@ def shortfalls(plant: Plant, task: Task, gains: Array) -> list[str]:
         if ms > task.max_ms * 1.001:
             found.append(f"Ms is {ms:.4g}{where}, above {task.max_ms:g}")
     if task.max_overshoot is not None:
-        shares = [response_metrics(one, gains, False).overshoot for one in variants(plant, task.uncertainty)]
+        shares = [
+            response_metrics(one, gains, False).overshoot
+            for one in variants(plant, task.uncertainty)
+        ]
         over = max(share or 0.0 for share in shares)
         if over > task.max_overshoot + 0.05:
             found.append(f"the overshoot is {over:.3g} %{where}, above {task.max_overshoot:g} %")

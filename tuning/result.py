@@ -14,14 +14,20 @@ from gainsmith.plants.parameters import number
 from gainsmith.tuning import advice, systems
 from gainsmith.tuning.layout import gain_array, in_order
 from gainsmith.tuning.margins import Margins, margins
-from gainsmith.tuning.metrics import LoadMetrics, SignalMetrics, StepMetrics, fine_response, loop_metrics
+from gainsmith.tuning.metrics import (
+    LoadMetrics,
+    SignalMetrics,
+    StepMetrics,
+    fine_response,
+    loop_metrics,
+)
 from gainsmith.tuning.polynomials import polynomials
 from gainsmith.tuning.problem import plain_cost
 from gainsmith.tuning.requirements import shortfalls
 from gainsmith.tuning.rules import rule_gains
 from gainsmith.tuning.simulation import Response
 from gainsmith.tuning.storage import json_text, plain, read_json, refuse_overwrite, write_atomically
-from gainsmith.tuning.task import Task
+from gainsmith.tuning.task import Task, task_from
 
 FORMAT = 1
 _OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins")
@@ -105,9 +111,15 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints and `save` writes."""
         names = (*_OF_A_RULE, "standard_form", "signals", "warnings")
-        document = {"format": FORMAT, "kind": "tune" if self.optimizer else "evaluate"}
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "kind": "tune" if self.optimizer else "evaluate",
+        }
         document |= {name: getattr(self, name) for name in names}
-        document |= {"plant": self.plant.recipe, "task": replace(self._task, cost=self._task.cost_name)}
+        document |= {
+            "plant": self.plant.recipe,
+            "task": replace(self._task, cost=self._task.cost_name),
+        }
         if self.optimizer:
             document["rules"] = {
                 title: {name: getattr(rule, name) for name in _OF_A_RULE}
@@ -125,7 +137,9 @@ def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
     """Everything that there is to say about these gains."""
     gains = gain_array(named, task.controller, plant.loops)
     stable, edge = polynomials(plant).is_stable(gains), margins(plant, gains)
-    step, load, signals = loop_metrics(plant, gains) if stable else (StepMetrics(), LoadMetrics(), {})
+    step, load, signals = (
+        loop_metrics(plant, gains) if stable else (StepMetrics(), LoadMetrics(), {})
+    )
     missed = shortfalls(plant, task, gains)
     warnings = ["The loop is unstable: its output grows without limit, or never comes to rest."]
     if stable:
@@ -137,7 +151,17 @@ def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
         ]
     cost = plain_cost(plant, task, gains)
     return Result(
-        in_order(named), cost, stable, not missed, step, load, edge, tuple(warnings), plant, task, signals
+        in_order(named),
+        cost,
+        stable,
+        not missed,
+        step,
+        load,
+        edge,
+        tuple(warnings),
+        plant,
+        task,
+        signals,
     )
 
 
@@ -166,13 +190,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     if stored.get("kind") not in ("tune", "evaluate"):
         raise ValueError(f"{file} holds no tuned gains; give a result of tune or evaluate")
     try:
-        plant, task = from_recipe(stored["plant"]), Task(**stored["task"])
-        task = replace(
-            task,
-            horizon=number("the horizon", task.horizon, "positive"),
-            bounds={name: (low, high) for name, (low, high) in task.bounds.items()},
-            worked_out=tuple(task.worked_out),
-        )
+        plant, task = from_recipe(stored["plant"]), task_from(stored["task"])
         search = {name: stored[name] for name in _OF_A_SEARCH if stored["kind"] == "tune"}
         search["history"] = tuple(map(tuple, search.get("history", ())))
         result = _restored(stored, plant, task, **search)

@@ -23,7 +23,9 @@ def _parallel(kp: float, ti: float, td: float = 0.0) -> Parallel:
 def _is_lag_like(plant: Plant, steepest: float) -> bool:
     """Stable or with one integrator, and with no pole's imaginary part past `steepest`·real."""
     form = shape(plant)
-    return form.integrators in (0, 1) and bool((np.abs(form.poles.imag) < -steepest * form.poles.real).all())
+    return form.integrators in (0, 1) and bool(
+        (np.abs(form.poles.imag) < -steepest * form.poles.real).all()
+    )
 
 
 def ultimate(plant: Plant) -> tuple[float, float] | None:
@@ -108,7 +110,9 @@ def amigo(plant: Plant, derivative: bool) -> Parallel | None:
         td = 0.5 * delay * lag / (0.3 * delay + lag)
         return _parallel((0.2 + 0.45 * lag / delay) / form.gain, ti, td)
     kp = (0.15 + (0.35 - delay * lag / (delay + lag) ** 2) * lag / delay) / form.gain
-    return _parallel(kp, 0.35 * delay + 13 * delay * lag**2 / (lag**2 + 12 * delay * lag + 7 * delay**2))
+    return _parallel(
+        kp, 0.35 * delay + 13 * delay * lag**2 / (lag**2 + 12 * delay * lag + 7 * delay**2)
+    )
 
 
 RULES: dict[str, Callable[[Plant, bool], Parallel | None]] = {
@@ -119,7 +123,9 @@ RULES: dict[str, Callable[[Plant, bool], Parallel | None]] = {
 }
 
 
-def rule_gains(plant: Plant, derivative: bool, noise_gain: float | None) -> dict[str, dict[str, float]]:
+def rule_gains(
+    plant: Plant, derivative: bool, noise_gain: float | None
+) -> dict[str, dict[str, float]]:
     """Each rule's gains. The filter just meets `noise_gain` if it can, and is else Td/10."""
     found = {}
     for name, rule in RULES.items():

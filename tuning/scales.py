@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.kernels.stability import crossovers
@@ -18,8 +20,8 @@ class Shape:
 
     gain: float
     integrators: int
-    poles: Array
-    zeros: Array
+    poles: NDArray[Any]
+    zeros: NDArray[Any]
     delay: float  # with the half period that a sample time adds
     sign: float  # of the integral gains that can be stable
 
@@ -31,7 +33,9 @@ class Shape:
         """The phase lag, were every root real: a resonance must not set the pace."""
         of_poles = np.arctan(frequency[:, None] / np.abs(self.poles))
         of_zeros = np.arctan(frequency[:, None] / np.abs(self.zeros))
-        lag = np.where(self.poles.real > 1e-9 * np.abs(self.poles), np.pi - of_poles, of_poles).sum(1)
+        lag = np.where(self.poles.real > 1e-9 * np.abs(self.poles), np.pi - of_poles, of_poles).sum(
+            1
+        )
         lag += np.where(self.zeros.real > 0, of_zeros, -of_zeros).sum(1)
         return lag + self.integrators * np.pi / 2 + self.delay * frequency
 

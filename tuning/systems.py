@@ -21,7 +21,10 @@ def controller_system(gains: Array) -> Any:
         return control.tf(*parts[0])
     return control.tf(
         *(
-            [[part[side] if i == j else [side] for j in range(len(parts))] for i, part in enumerate(parts)]
+            [
+                [part[side] if i == j else [side] for j in range(len(parts))]
+                for i, part in enumerate(parts)
+            ]
             for side in (0, 1)
         )
     )
@@ -35,11 +38,13 @@ def closed_loop_system(plant: Plant, gains: Array) -> Any:
         sensed, scored = outputs[list(plant.measured)], outputs[list(plant.scored)]
         matrix, rows, _ = close_loop(gains, dynamics, sensed, scored, 0.0)
         # Padding, and an integral that no gain uses, would show as poles at the origin.
-        used = (matrix[:, :-1].any(0) | rows[:, :-1].any(0)).nonzero()[0]
+        used = np.flatnonzero(np.vstack([matrix, rows])[:, :-1].any(0))
         names = [plant.outputs[k].name for k in plant.scored]
         a, b = matrix[np.ix_(used, used)], matrix[used, -1:]
         return control.ss(a, b, rows[:, used], rows[:, -1:], inputs="load", outputs=names)
-    tops, bottom = (part.astype(float) for part in exact_polynomials(plant.a, plant.b, plant.c, plant.d))
+    tops, bottom = (
+        part.astype(float) for part in exact_polynomials(plant.a, plant.b, plant.c, plant.d)
+    )
     law = Gains(*gains[0].tolist())
     (feedback, common), (forward, _) = law.polynomials(), law.polynomials(of_setpoint=True)
     delay_top, delay_bottom = control.pade(plant.delay, PADE_ORDER)

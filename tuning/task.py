@@ -1,9 +1,10 @@
 """What the user asked for, and the same with every default worked out."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
+from gainsmith.plants.parameters import number
 from gainsmith.tuning.simulation import Response
 
 CostFunction = Callable[[Response], float]
@@ -53,3 +54,16 @@ class Task:
         if isinstance(self.cost, str):
             return self.cost
         return "function:" + getattr(self.cost, "__name__", type(self.cost).__name__)
+
+
+def task_from(stored: Mapping[str, Any]) -> Task:
+    """A task as JSON gives it back."""
+    task = Task(**stored)
+    return replace(
+        task,
+        horizon=number("the horizon", task.horizon, "positive"),
+        steps=int(number("steps", task.steps, "positive")),
+        bounds={name: (low, high) for name, (low, high) in task.bounds.items()},
+        beta_range=(task.beta_range[0], task.beta_range[1]) if task.beta_range else None,
+        worked_out=tuple(task.worked_out),
+    )

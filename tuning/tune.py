@@ -9,7 +9,7 @@ import numpy as np
 from gainsmith.optimizers.algorithms import Algorithm, configured, name_of
 from gainsmith.optimizers.driver import check_run, minimize
 from gainsmith.plants.build import plant as make_plant
-from gainsmith.plants.model import Plant
+from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning import advice
 from gainsmith.tuning.costs import COSTS
 from gainsmith.tuning.defaults import evaluation_task, tuning_task
@@ -83,19 +83,18 @@ def _search(
     progress: Progress | None,
 ) -> Result:
     costs = Problem(plant, task)
-    report = progress and (lambda spent, best: progress(spent, budget, best))
-    found = minimize(costs, method=optimizer, options=options, budget=budget, seed=seed, progress=report)
+    report = (lambda spent, best: progress(spent, budget, best)) if progress else None
+    found = minimize(
+        costs, method=optimizer, options=options, budget=budget, seed=seed, progress=report
+    )
     if np.isnan(found.fun):
         raise TuningError("the cost function gave NaN for every gain that was tried")
-    named = costs.gains(found.x)
-    if task.beta_range:
-        named["beta"] = _setpoint_weight(plant, task, named)
-    result = assess(plant, task, named)
+    result = completed(costs, found.x)
     interrupted = found.stopped == "interrupted"
     early = [f"Interrupted after {found.nfev} of {budget} evaluations; this is the best so far."]
     result = replace(
         result,
-        warnings=(*early * interrupted, *result.warnings, *advice.on_bounds(task, named)),
+        warnings=(*early * interrupted, *result.warnings, *advice.on_bounds(task, result.gains)),
         optimizer=name_of(optimizer),
         options=dict(options),
         budget=budget,
@@ -118,6 +117,14 @@ def _search(
         "Relax them, or try another controller",
         result,
     )
+
+
+def completed(costs: Problem, x: Array) -> Result:
+    """The result for a search's best point, with its set-point weight picked."""
+    named = costs.gains(x)
+    if costs._task.beta_range:
+        named["beta"] = _setpoint_weight(costs.plant, costs._task, named)
+    return assess(costs.plant, costs._task, named)
 
 
 def _setpoint_weight(plant: Plant, task: Task, named: Mapping[str, float]) -> float:

@@ -46,7 +46,9 @@ def _varied(plant: Plant, factors: Mapping[str, float]) -> Plant:
         b=plant.b * gain / lag,
         d=plant.d * gain,
         delay=plant.delay * delay,
-        nonlinearities=tuple(replace(part, drives=part.drives / lag) for part in plant.nonlinearities),
+        nonlinearities=tuple(
+            replace(part, drives=part.drives / lag) for part in plant.nonlinearities
+        ),
     )
 
 
@@ -57,6 +59,9 @@ def variants(plant: Plant, shares: Mapping[str, float], fine: bool = False) -> l
     levels = 5 if len(shares) <= 2 else 3
     offsets = np.linspace(-1, 1, 2 * levels - 1 if fine else levels)
     return [
-        _varied(plant, {name: 1 + shares[name] * offset for name, offset in zip(shares, point, strict=True)})
+        _varied(
+            plant,
+            {name: 1 + shares[name] * offset for name, offset in zip(shares, point, strict=True)},
+        )
         for point in itertools.product(offsets, repeat=len(shares))
     ]

@@ -1,0 +1,14 @@
+"""The drivers, by the name that a rig file gives. Internal."""
+
+from gainsmith.hardware.drivers.modbus import ModbusRig
+from gainsmith.hardware.drivers.sim import SimulatedRig
+from gainsmith.hardware.drivers.tclab import TCLabRig
+from gainsmith.hardware.drivers.uno import UnoRig
+from gainsmith.hardware.rig import Rig
+
+DRIVERS: dict[str, type[Rig]] = {
+    "sim": SimulatedRig,
+    "uno": UnoRig,
+    "modbus": ModbusRig,
+    "tclab": TCLabRig,
+}

@@ -85,5 +85,7 @@ def configured(method: str | Algorithm, options: Mapping[str, Any]) -> Algorithm
     known = defaults(algorithm)
     for option in options:
         if option not in known:
-            raise ValueError(f"{name} has no option {option!r}; it has {', '.join(known) or 'none'}")
+            raise ValueError(
+                f"{name} has no option {option!r}; it has {', '.join(known) or 'none'}"
+            )
     return partial(algorithm, **{key: _converted(key, options[key], known[key]) for key in options})

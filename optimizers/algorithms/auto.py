@@ -33,14 +33,22 @@ def auto(search: Search) -> Proposals:
         scale = np.clip(np.abs(scales[slot] + 0.1 * rng.standard_cauchy(n)), 0.05, 1.0)
         rate = np.clip(rates[slot] + 0.1 * rng.standard_normal(n), 0.0, 1.0)
         pool = np.concatenate([x, archive])
-        leader, one, other = (rng.random((3, n)) * [[max(2, 0.15 * n)], [n], [len(pool)]]).astype(int)
+        leader, one, other = (rng.random((3, n)) * [[max(2, 0.15 * n)], [n], [len(pool)]]).astype(
+            int
+        )
         mutant = x + scale[:, None] * (x[leader] - x + x[one] - pool[other])
         crossed = rng.random((n, d)) < rate[:, None]
         crossed[np.arange(n), rng.integers(d, size=n)] = True
         trial = np.where(crossed, mutant, x)
         # Halfway to the wall keeps the population off it; the last part may land on it.
         if spent < 0.5 * search.budget:
-            trial = np.clip(trial, (x + search.low) / 2, (x + search.high) / 2, where=(trial < search.low) | (trial > search.high), out=trial)
+            trial = np.clip(
+                trial,
+                (x + search.low) / 2,
+                (x + search.high) / 2,
+                where=(trial < search.low) | (trial > search.high),
+                out=trial,
+            )
 
         trial_costs = yield trial
         spent += n

@@ -13,7 +13,9 @@ def _classes() -> dict[str, Any]:
     try:
         from niapy.algorithms import basic, modified, other
     except ImportError:
-        raise ValueError('niapy is not installed; install the extra: pip install ".[niapy]"') from None
+        raise ValueError(
+            'niapy is not installed; install the extra: pip install ".[niapy]"'
+        ) from None
     return {
         name: value
         for module in (basic, modified, other)

@@ -13,7 +13,11 @@ def _chaotic_map(x: float, p: float) -> float:
 
 
 def improved_symbiotic(
-    search: Search, population: int = 50, chaotic_steps: int = 100, p: float = 0.4, per_coordinate: bool = False
+    search: Search,
+    population: int = 50,
+    chaotic_steps: int = 100,
+    p: float = 0.4,
+    per_coordinate: bool = False,
 ) -> Proposals:
     """Symbiotic search with quasi-opposite points and a chaotic local search."""
     require("population", population, 2)

@@ -50,7 +50,9 @@ def squirrel(
 
         for group in (acorns, slice(1 + acorn_trees, n)):  # eq. 4, then eqs. 5 and 6
             glided = x[group] + glide[group] * gliding_constant * (x[goal[group]] - x[group])
-            x[group] = np.clip(np.where(hunted[group], fled[group], glided), search.low, search.high)
+            x[group] = np.clip(
+                np.where(hunted[group], fled[group], glided), search.low, search.high
+            )
 
         seasonal = np.linalg.norm(x[acorns] - x[0], axis=1)  # eq. 12
         if seasonal.min() < 1e-5 / 365 ** (t / (last_iteration / 2.5)):  # eq. 13

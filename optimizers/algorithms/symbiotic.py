@@ -38,7 +38,7 @@ def generation(
 
 
 def symbiotic(search: Search, population: int = 50, per_coordinate: bool = True) -> Proposals:
-    """Mutualism, commensalism and parasitism. Without `per_coordinate`, one number serves a move."""
+    """Mutualism, commensalism and parasitism. Without `per_coordinate`, a move draws once."""
     require("population", population, 2)
     x = search.uniform(population)
     costs = yield x

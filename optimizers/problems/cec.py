@@ -20,7 +20,9 @@ def _package(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise ValueError(f'{name} is not installed; install the extra: pip install ".[cec]"') from None
+        raise ValueError(
+            f'{name} is not installed; install the extra: pip install ".[cec]"'
+        ) from None
 
 
 def _from_2005(name: str, number: int, dimension: int) -> Benchmark:
@@ -48,7 +50,7 @@ def _from_2005(name: str, number: int, dimension: int) -> Benchmark:
 def cec(name: str, suite: str, number: int, dimension: int) -> Benchmark:
     if not 1 <= number <= COUNTS[suite]:
         raise ValueError(f"{suite} has the functions f1 to f{COUNTS[suite]}, not f{number}")
-    sizes = (2, 10, 30, 50) if suite == "cec2005" else (2, 10, 20, 30, 50, 100)
+    sizes = [2, 10, 30, 50] if suite == "cec2005" else [2, 10, 20, 30, 50, 100]
     if suite == "cec2014" and number in (*range(17, 23), 29, 30):
         sizes = sizes[1:]
     if dimension not in sizes:

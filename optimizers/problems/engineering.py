@@ -6,7 +6,9 @@ from numpy.typing import ArrayLike
 from gainsmith.optimizers.problems.benchmark import Benchmark
 from gainsmith.optimizers.search import Array
 
-_SHORT_WIDE_SHADOW = [[0.9] * 9] * 5 + [[0.6] * 5 + [0.9] * 4] + [[0.6] * 3 + [0.4] * 3 + [0.2] * 3] * 3
+_SHORT_WIDE_SHADOW = (
+    [[0.9] * 9] * 5 + [[0.6] * 5 + [0.9] * 4] + [[0.6] * 3 + [0.4] * 3 + [0.2] * 3] * 3
+)
 
 
 def _spring_constraints(x: Array) -> Array:
@@ -67,8 +69,10 @@ def pv_array(shading: ArrayLike | None = None) -> Benchmark:
     def costs(x: Array) -> Array:
         modules = x.reshape(-1, rows, columns).argsort(1, kind="stable").argsort(1)
         currents = np.sort(light[modules, np.arange(columns)].sum(2))
-        # Weaker rows are bypassed. Rounding keeps equal arrangements equal whatever the sum's order.
+        # Weaker rows are bypassed. Rounding keeps equal arrangements exactly equal.
         return -(currents * np.arange(rows, 0, -1)).max(1).round(10)
 
     minimum = -57.6 if shading is None else None  # by integer programming
-    return Benchmark("pv-array", costs, [(0.0, 1.0)] * light.size, minimum, permutations=(rows, columns))
+    return Benchmark(
+        "pv-array", costs, [(0.0, 1.0)] * light.size, minimum, permutations=(rows, columns)
+    )

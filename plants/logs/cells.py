@@ -11,7 +11,8 @@ import numpy as np
 from gainsmith.plants.model import Array
 
 _NUMBER = re.compile(
-    r"([-+]?(?:\d{1,3}(?:[ '’\u202f]\d{3})+|\d|[.,]\d)[\d.,]*(?:[eEdD][-+]?\d+)?)\s*(?:%|°?[^\W\d_]{0,4})"
+    r"([-+]?(?:\d{1,3}(?:[ '’\u202f]\d{3})+|\d|[.,]\d)[\d.,]*(?:[eEdD][-+]?\d+)?)"
+    r"\s*(?:%|°?[^\W\d_]{0,4})"
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _TIMESTAMP = re.compile(

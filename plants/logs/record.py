@@ -10,11 +10,16 @@ from gainsmith.plants.model import Array
 
 MIN_SAMPLES = 10
 _NAMES = {
-    "time": "t|time|zeit|temps|tiempo|tempo|tid|tout|time ?stamp|date ?time|elapsed( time)?|sec(ond)?s?|millis",
-    "input": "u|q|op|mv|co|in|input|heater|heat|heizung|power|pwm|duty|control|valve|eingang|stellgr.+",
-    "output": "y|t|pv|out|output|temp|temperatur[ea]?|température|measured|measurement|level|speed|ausgang|istwert",
+    "time": "t|time|zeit|temps|tiempo|tempo|tid|tout|time ?stamp|date ?time|"
+    "elapsed( time)?|sec(ond)?s?|millis",
+    "input": "u|q|op|mv|co|in|input|heater|heat|heizung|power|pwm|duty|control|"
+    "valve|eingang|stellgr.+",
+    "output": "y|t|pv|out|output|temp|temperatur[ea]?|température|measured|"
+    "measurement|level|speed|ausgang|istwert",
 }
-_BYSTANDERS = re.compile(r"set ?point|soll|^sp\d*$|^ref|target|^index$|^sample$|^row$|^n[or]?\.?$", re.I)
+_BYSTANDERS = re.compile(
+    r"set ?point|soll|^sp\d*$|^ref|target|^index$|^sample$|^row$|^n[or]?\.?$", re.I
+)
 _SECONDS = {
     "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3,
     "min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600,
@@ -46,7 +51,9 @@ def _named(columns: list[Column], choice: str | int, role: str) -> Column:
     ):
         if len(matches) == 1:
             return matches[0]
-    raise ValueError(f"no single column is {text!r} for the {role}; the columns are {_listing(columns)}")
+    raise ValueError(
+        f"no single column is {text!r} for the {role}; the columns are {_listing(columns)}"
+    )
 
 
 def _changes(column: Column) -> Array:
@@ -65,7 +72,11 @@ def _time_candidates(columns: list[Column]) -> list[Column]:
     if clocks := [one for one in columns if one.is_clock]:
         return clocks[:1]
     # A temperature called T goes down now and then, and time does not.
-    steady = [one for one in columns if abs(np.sign(_changes(one)).sum()) > 0.9 * np.count_nonzero(_changes(one))]
+    steady = [
+        one
+        for one in columns
+        if abs(np.sign(_changes(one)).sum()) > 0.9 * np.count_nonzero(_changes(one))
+    ]
     steady = [one for one in steady if np.count_nonzero(_changes(one)) >= MIN_SAMPLES / 2]
     named = _by_name([one for one in steady if not re.fullmatch(r"T\d*", one.name)], "time")
     even = [one for one in steady if _is_even(_changes(one)) and not _BYSTANDERS.search(one.name)]
@@ -77,9 +88,12 @@ def _is_even(changes: Array) -> bool:
     return bool(min(halves) > 0.7 * max(halves) and np.count_nonzero(changes) > len(changes) / 20)
 
 
-def _choose(columns: list[Column], choices: dict[str, Choice], has_dt: bool) -> dict[str, Column | None]:
+def _choose(
+    columns: list[Column], choices: dict[str, Choice], has_dt: bool
+) -> dict[str, Column | None]:
     chosen: dict[str, Column | None] = {
-        role: None if choice is None else _named(columns, choice, role) for role, choice in choices.items()
+        role: None if choice is None else _named(columns, choice, role)
+        for role, choice in choices.items()
     }
     if len({*chosen.values()} - {None}) < sum(choice is not None for choice in choices.values()):
         raise ValueError("one column is given for two things; name different ones")
@@ -107,7 +121,9 @@ def _choose(columns: list[Column], choices: dict[str, Choice], has_dt: bool) -> 
             raise stop(role)
         if matches:
             chosen[role] = matches[0]
-            free, moving = ([one for one in pool if one is not matches[0]] for pool in (free, moving))
+            free, moving = (
+                [one for one in pool if one is not matches[0]] for pool in (free, moving)
+            )
     missing = [role for role in ("input", "output") if not chosen[role]]
     rest = moving if len(moving) >= len(missing) else free
     if len(missing) == 2 and len(rest) == 2:  # an input takes far fewer values than an output
@@ -138,7 +154,9 @@ def _spread_repeats(t: Array) -> Array:
     anchors = firsts[1:] if len(firsts) > 3 else firsts
     pace = (t[anchors[-1]] - t[anchors[0]]) / (anchors[-1] - anchors[0])
     rows = np.arange(len(t))
-    return np.interp(rows, anchors, t[anchors]) + pace * (rows - np.clip(rows, anchors[0], anchors[-1]))
+    return np.interp(rows, anchors, t[anchors]) + pace * (
+        rows - np.clip(rows, anchors[0], anchors[-1])
+    )
 
 
 def record_of(columns: list[Column], choices: dict[str, Choice], dt: float | None) -> Record:
@@ -152,7 +170,11 @@ def record_of(columns: list[Column], choices: dict[str, Choice], dt: float | Non
     rows[:, 0] = np.arange(len(rows)) * (dt or 0.0) if time is None else _seconds(time)
     untimed = np.isnan(rows[:, 0]) & np.isfinite(rows[:, 2])
     rows = rows[np.isfinite(rows[:, 0])]
-    if np.isfinite(rows[:, 2]).sum() < MIN_SAMPLES or not np.isfinite(rows[:, 1]).any() or not np.ptp(rows[:, 0]):
+    if (
+        np.isfinite(rows[:, 2]).sum() < MIN_SAMPLES
+        or not np.isfinite(rows[:, 1]).any()
+        or not np.ptp(rows[:, 0])
+    ):
         raise ValueError(f"the log has fewer than {MIN_SAMPLES} usable rows; record a longer test")
     if (np.diff(rows[:, 0]) <= 0).mean() > 0.9 and rows[-1, 0] < rows[0, 0]:
         rows = rows[::-1]

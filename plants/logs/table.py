@@ -13,8 +13,12 @@ from gainsmith.plants.model import Array
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 200
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:/| in |_)\s*(ms|s|sec|min|h|°C|V|%))")
-_UNIT_ALONE = re.compile(r"[(\[].*[)\]]|-?|[mµ]?s|secs?|seconds?|min|h|%|m?[VAW]|K|(°|deg ?)[CF]?|C|volts?", re.I)
+_WITH_UNIT = re.compile(
+    r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:/| in |_)\s*(ms|s|sec|min|h|°C|V|%))"
+)
+_UNIT_ALONE = re.compile(
+    r"[(\[].*[)\]]|-?|[mµ]?s|secs?|seconds?|min|h|%|m?[VAW]|K|(°|deg ?)[CF]?|C|volts?", re.I
+)
 
 Rows = Sequence[Sequence[str]]
 
@@ -64,7 +68,8 @@ def _headings(above: Rows, wanted: list[int]) -> list[str]:
     full = [
         [cell.strip().lstrip("#%/ ").strip() or cell.strip() for cell in row]
         for row in above[-20:]
-        if sum(k < len(row) and any(map(str.isalnum, row[k])) for k in wanted) >= max(len(wanted) - 1, 2)
+        if sum(k < len(row) and any(map(str.isalnum, row[k])) for k in wanted)
+        >= max(len(wanted) - 1, 2)
     ]
     if len(full) > 1 and all(_UNIT_ALONE.fullmatch(cell) for cell in full[-1]):
         pairs = zip_longest(full[-2], (cell.strip("()[]-") for cell in full[-1]), fillvalue="")
@@ -99,5 +104,7 @@ def columns_of(rows: Rows, default_mark: str = ".") -> list[Column]:
         values = cells.numbers(texts, mark) if clock is None else clock
         if np.isfinite(values).any():
             heading = " ".join(headings[k].split()) if k < len(headings) else ""
-            found.append(Column(k + 1, heading, values, clock is not None, cells.is_bare_pair(texts[0])))
+            found.append(
+                Column(k + 1, heading, values, clock is not None, cells.is_bare_pair(texts[0]))
+            )
     return found

@@ -185,8 +185,9 @@ def exact_costs(
     kind: int,
     terms: Array,
 ) -> None:
+    first = 0 * len(gains)  # a literal 0 would make Numba compile open_loop a second time
     for i in range(len(gains)):
-        loop = open_loop(minors, gains[i], np.int64(0), scale, 0.0)
+        loop = open_loop(minors, gains[i], first, scale, 0.0)
         growth = rational_growth(loop)
         if growth > 0.0:
             out[i] = unstable_cost(growth)

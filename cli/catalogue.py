@@ -1,0 +1,92 @@
+"""list: the names that the other commands take."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from typer import Argument
+
+from gainsmith.cli import options as opt
+from gainsmith.cli.output import present
+from gainsmith.reports.tables import Table
+
+
+def _settings(parameters: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        name: one.meaning + ("" if one.default in (None, "") else f" [{one.default}]")
+        for name, one in parameters.items()
+        if one.meaning
+    }
+
+
+def _details(name: str) -> dict[str, dict[str, str]] | None:
+    from gainsmith.optimizers.algorithms import ALGORITHMS, ALIASES, defaults
+    from gainsmith.plants.build import COMMON
+    from gainsmith.plants.presets import PRESETS
+
+    if name in PRESETS:
+        own = _settings(PRESETS[name].parameters)
+        if any(key[-1] == "1" and not one.meaning for key, one in PRESETS[name].parameters.items()):
+            own["NAME1, NAME2"] = "one area's own value, as in tg2=0.1"
+        return {f"settings of {name}": own, "settings of any plant": _settings(COMMON)}
+    if algorithm := ALGORITHMS.get(ALIASES.get(name, name)):
+        return {
+            f"options of {name}": {
+                key: str(value).lower() for key, value in defaults(algorithm).items()
+            }
+        }
+    return None
+
+
+def _everything() -> dict[str, dict[str, str]]:
+    from gainsmith.controllers.pid import STRUCTURES
+    from gainsmith.optimizers.algorithms import ALGORITHMS, ALIASES
+    from gainsmith.optimizers.problems import CLASSICAL, DESIGNS
+    from gainsmith.plants.presets import PRESETS
+    from gainsmith.tuning.costs import COSTS
+    from gainsmith.tuning.studies.problems import ALL_SUITES, LOOPS
+    from gainsmith.tuning.studies.reproduce import paper_names
+
+    acronyms = {name: f" ({alias})" for alias, name in ALIASES.items()}
+    optimizers = {
+        name: (one.__doc__ or "").split(". ")[0].rstrip(".") + acronyms.get(name, "")
+        for name, one in ALGORITHMS.items()
+    }
+    functions = {
+        name: f"{one.dimension}-D" + ", or any as NAME:D" * one.scalable
+        for name, one in CLASSICAL.items()
+    }
+    return {
+        "plants": {
+            name: f"{one.title}: {one.controller}, {one.cost} over {one.horizon:g} s"
+            for name, one in PRESETS.items()
+        },
+        "controllers": {name: ", ".join(one.tuned) for name, one in STRUCTURES.items()},
+        "costs": {name: one.meaning for name, one in COSTS.items()},
+        "optimizers": optimizers | {"niapy:CLASS": "Any algorithm of niapy (an extra)"},
+        "problems": functions | dict.fromkeys(DESIGNS, "a design problem") | LOOPS,
+        "suites": {name: f"{members[0]} to {members[-1]}" for name, members in ALL_SUITES.items()},
+        "papers": dict.fromkeys(paper_names(), "for `gainsmith reproduce`"),
+    }
+
+
+def show(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="A section, a preset or an optimizer.")
+    ] = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Name the plants, controllers, costs, optimizers and problems."""
+    sections = _details(name) if name else None
+    if sections is None:
+        sections = _everything()
+        if name and name not in sections:
+            raise ValueError(
+                f"nothing is called {name!r}; give a preset, an optimizer or one of "
+                f"{', '.join(sections)}"
+            )
+        sections = {name: sections[name]} if name else sections
+    tables = [
+        Table("", [title, ""], [*entries.items()] or [("none", "")])
+        for title, entries in sections.items()
+    ]
+    present(as_json, lambda: sections, *tables)

@@ -1,0 +1,111 @@
+"""The `gainsmith` command. Each command imports what it needs as it runs, so help is instant."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from gainsmith.cli import catalogue, deployment, rig, rig_tools, studies, tuning
+from gainsmith.cli.output import say
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+rig_app = typer.Typer(
+    help="Run tests on a heat-flow bench, real or simulated.", rich_markup_mode=None
+)
+for _command in (
+    tuning.tune, tuning.evaluate, tuning.step, tuning.plot, tuning.rerun,
+    deployment.identify, deployment.export, studies.compare, studies.reproduce,
+):  # fmt: skip
+    app.command()(_command)
+app.command("list")(catalogue.show)
+for _rig_command in (
+    rig.run, rig.step, rig.relay,
+    rig_tools.check, rig_tools.ports, rig_tools.off, rig_tools.emulate, rig_tools.files,
+):  # fmt: skip
+    rig_app.command()(_rig_command)
+app.add_typer(rig_app, name="rig")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"gainsmith {version('gainsmith')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Tune PID gains, see how fragile they are, and try them on a heat-flow bench.
+
+    Start with: gainsmith tune avr --out avr
+    """
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def _prepare_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console lacks Δ and ≤
+            stream.reconfigure(errors="replace")
+    logger = logging.getLogger("gainsmith")
+    logger.handlers, logger.propagate = [_Notices()], False
+    logger.setLevel(logging.INFO)
+
+
+def _failure(error: Exception) -> tuple[str, int] | None:
+    if hasattr(error, "format_message"):  # a usage error
+        path = getattr(getattr(error, "ctx", None), "command_path", "gainsmith")
+        return f"{error.format_message()} See `{path} --help`.", BAD_INPUT
+    if isinstance(error, ValueError | FileExistsError):
+        return str(error), BAD_INPUT
+    if isinstance(error, OSError):
+        chosen_badly = isinstance(
+            error, PermissionError | FileNotFoundError | IsADirectoryError | NotADirectoryError
+        )
+        return (
+            f"{error.filename or 'cannot write'}: {error.strerror or error}",
+            BAD_INPUT if chosen_badly else FAILED,
+        )
+    return (str(error), FAILED) if isinstance(error, RuntimeError) else None
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    _prepare_streams()
+    words = [*(sys.argv[1:] if arguments is None else arguments)] or ["--help"]
+    # A plant with a negative gain begins like an option; a space in front tells them apart.
+    words = [
+        f" {word}" if re.match(r"-([\d.(\[]|s\W|exp|e\^).*[s/]", word) else word for word in words
+    ]
+    try:
+        status = app(
+            ["--help" if word == "-h" else word for word in words],
+            "gainsmith",
+            standalone_mode=False,
+        )
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except Exception as error:
+        if not (failure := _failure(error)):
+            raise
+        say(f"error: {failure[0]}")
+        return failure[1]
+    return status or 0

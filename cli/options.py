@@ -1,0 +1,129 @@
+"""Options that several commands share, and reading their values."""
+
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def text(flag: str, metavar: str, meaning: str) -> Any:
+    return Option(flag, metavar=metavar, help=meaning, show_default=False)
+
+
+def switch(flag: str, meaning: str) -> Any:
+    return Option(flag, help=meaning)
+
+
+Plant = Annotated[
+    str,
+    Argument(
+        metavar="PLANT",
+        help='avr, lfc, hfe, an expression such as "2*exp(-3s)/(10s+1)", or a model file.',
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    text(
+        "--set",
+        "NAME=VALUE",
+        "Change a setting, as in ka=20 or u_max=5; `gainsmith list avr` names them.",
+    ),
+]
+Controller = Annotated[str | None, text("--controller", "NAME", "pi, pid, 2dof-pi or 2dof-pid.")]
+Cost = Annotated[
+    str | None, text("--cost", "NAME", "itae, itse, iae, ise, fd, iae-rise-settle or load-iae.")
+]
+CostOptions = Annotated[
+    list[str] | None, text("--cost-option", "NAME=VALUE", "Such as weight=10,band=0.002 for fd.")
+]
+Horizon = Annotated[float | None, text("--horizon", "SECONDS", "How long to simulate.")]
+Bounds = Annotated[list[str] | None, text("--bound", "GAIN=LOW:HIGH", "Such as kp=0:5.")]
+Robust = Annotated[
+    bool, switch("--robust", "Least load IAE under Ms <= 1.6, as for your own plant.")
+]
+MaxMs = Annotated[
+    float | None, text("--max-ms", "X", "Highest sensitivity peak; inf lifts the limit.")
+]
+Budget = Annotated[int | None, text("--budget", "N", "Cost evaluations a run.")]
+Seed = Annotated[int, text("--seed", "N", "The same seed gives the same result (default 0).")]
+OptimizerOptions = Annotated[
+    list[str] | None,
+    text("--option", "NAME=VALUE", "A parameter of the optimizer, such as population=30."),
+]
+Json = Annotated[bool, switch("--json", "Print one JSON object and nothing else.")]
+Out = Annotated[Path | None, text("--out", "DIR", "Save the result, figures and CSV here.")]
+Force = Annotated[bool, switch("--force", "Overwrite what is there.")]
+
+
+def pairs(items: Iterable[str] | None, separator: str, example: str) -> dict[str, str]:
+    """NAME=VALUE items, whether repeated or joined by commas."""
+    found: dict[str, str] = {}
+    for item in items or ():
+        for part in re.split(rf"[,;]\s*(?=[^,;]*{separator})", item.strip().rstrip(",")):
+            name, _, value = (side.strip() for side in part.partition(separator))
+            if not name or not value:
+                raise ValueError(f"cannot read {part!r}; write it like {example}")
+            if name in found:
+                raise ValueError(f"{name} is given twice; keep one")
+            found[name] = value
+    return found
+
+
+def as_number(word: str, what: str) -> float:
+    try:
+        value = float(word.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise ValueError(f"{what} must be a number, with a decimal point if any, not {word!r}")
+    return value
+
+
+def _guessed(word: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(word.lower(), word)
+
+
+def values(items: Iterable[str] | None) -> dict[str, Any]:
+    named = pairs(items, "=", "name=value")
+    return {
+        name: word if name in ("name", "port") else _guessed(word) for name, word in named.items()
+    }
+
+
+def gains(word: str) -> dict[str, float]:
+    named = pairs([word.lower()], "=", "kp=1.2,ki=0.9")
+    return {name: as_number(value, name) for name, value in named.items()}
+
+
+def bounds(items: Iterable[str] | None) -> dict[str, tuple[float, float]] | None:
+    found = {}
+    for name, word in pairs(items, "=", "kp=0:5").items():
+        if word.count(":") != 1:
+            raise ValueError(f"cannot read the bound {name}={word}; write it like {name}=0:5")
+        low, high = (as_number(side, f"a bound of {name}") for side in word.split(":"))
+        found[name.lower()] = (low, high)
+    return found or None
+
+
+def shares(items: Iterable[str] | None) -> dict[str, float]:
+    """20% or 0.2."""
+    return {
+        name: as_number(word.strip("±% "), name) / (100 if word.endswith("%") else 1)
+        for name, word in pairs(items, "=", "gain=20%,delay=20%").items()
+    }
+
+
+def timeline(items: Iterable[str] | None, example: str) -> dict[float, float]:
+    """SECONDS:VALUE items."""
+    return {
+        as_number(time, "a time"): as_number(value, "a value")
+        for time, value in pairs(items, ":", example).items()
+    }

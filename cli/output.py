@@ -1,0 +1,105 @@
+"""Tables and JSON to stdout; progress and warnings to stderr; files to the chosen folder."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from gainsmith.reports.tables import Table, worded
+
+
+def say(message: str) -> None:
+    with contextlib.suppress(OSError):  # the terminal may be gone, and files must still be saved
+        print(worded(message), file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def _print_table(table: Table) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Drawn
+    from rich.text import Text
+
+    drawn = Drawn(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading, numeric in zip(table.headings, table.numeric, strict=True):
+        drawn.add_column(Text(worded(heading)), justify="right" if numeric else "left")
+    for row in table.cells:
+        drawn.add_row(*map(Text, row))
+    print(f"\n{table.title}" if table.title else "")
+    # Wide enough never to shorten a number.
+    Console(width=1000, highlight=False).print(drawn)
+
+
+def present(as_json: bool, document: Callable[[], Any], *parts: str | Table) -> None:
+    if as_json:
+        from gainsmith.tuning.storage import json_text
+
+        sys.stdout.write(json_text(document()))
+    else:
+        for part in parts:
+            if isinstance(part, str):
+                print(worded(part))
+            elif part.rows:
+                _print_table(part)
+    sys.stdout.flush()
+
+
+def claim(folder: Path | None, force: bool, *names: str) -> None:
+    """Refuse now, and not after the work, a folder that cannot take these files."""
+    from gainsmith.tuning.storage import refuse_overwrite
+
+    if folder is None:
+        return
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ValueError(f"{nearest} is not a folder that can be written to; choose another --out")
+    for name in names:
+        refuse_overwrite(folder / name, force)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[..., None]]:
+    """Yields a function of the work done and its total. Off a terminal it says a line a minute."""
+    if not sys.stderr.isatty():
+        began = said = time.monotonic()
+        first: list[int] = []
+
+        def mention(done: int, total: int, *_: float) -> None:
+            nonlocal said
+            first[:] = first or [done]
+            if (now := time.monotonic()) - said > 60 and done > first[0]:
+                said, left = now, (now - began) * (total - done) / (done - first[0])
+                say(f"{title}: {done} of {total}, about {left / 60:.0f} min left")
+
+        yield mention
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        title,
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        "left",
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task, shown = bar.add_task(title, total=None), 0.0
+
+        def advance(done: int, total: int, *_: float) -> None:
+            nonlocal shown
+            if (now := time.monotonic()) - shown > 0.05:
+                shown = now
+                bar.update(task, completed=done, total=total)
+
+        yield advance

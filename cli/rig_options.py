@@ -1,0 +1,74 @@
+"""The options of the rig commands, and the rig that they describe."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from gainsmith.cli import options as opt
+
+if TYPE_CHECKING:
+    from gainsmith.hardware.duct import Events
+    from gainsmith.hardware.rig import Rig
+
+RigName = Annotated[
+    str, opt.text("--rig", "NAME|FILE", "sim (the default), uno, modbus, tclab, or a rig file.")
+]
+Port = Annotated[str | None, opt.text("--port", "PORT", "The serial port; it is never guessed.")]
+Settings = Annotated[
+    list[str] | None, opt.text("--set", "NAME=VALUE", "Change a setting of the rig file.")
+]
+Sensor = Annotated[int | None, opt.text("--sensor", "N", "The sensor to use, from 1.")]
+Duration = Annotated[
+    float | None, opt.text("--duration", "SECONDS", "Default: enough for the rig's model.")
+]
+Fast = Annotated[bool, opt.switch("--fast", "sim: as fast as it can, not in real time.")]
+Draughts = Annotated[
+    list[str] | None,
+    opt.text(
+        "--draught", "SECONDS:DEGREES", "sim: such as 30:-3, for 3 °C of cooling from 30 s on."
+    ),
+]
+Faults = Annotated[
+    list[str] | None,
+    opt.text(
+        "--fault",
+        "NAME@SECONDS",
+        "sim: overheat, zero, nan, frozen, dead-heater, stalled-blower or lost-link.",
+    ),
+]
+LivePlot = Annotated[bool, opt.switch("--plot", "Show a live plot in a window.")]
+
+
+def events(draughts: list[str] | None, faults: list[str] | None) -> "Events":
+    from gainsmith.hardware.duct import Events
+
+    starts = {
+        name: opt.as_number(word, "a time")
+        for name, word in opt.pairs(faults, "@", "frozen@20").items()
+    }
+    return Events(starts, opt.timeline(draughts, "30:-3"))
+
+
+def make_rig(
+    name: str,
+    port: str | None,
+    changes: list[str] | None,
+    sensor: int | None = None,
+    fast: bool = False,
+    draughts: list[str] | None = None,
+    faults: list[str] | None = None,
+) -> "Rig":
+    from gainsmith.hardware.drivers import DRIVERS, SimulatedRig
+    from gainsmith.hardware.settings import RigSettings
+
+    given: dict[str, Any] = opt.values(changes) | ({} if sensor is None else {"sensor": sensor})
+    settings = RigSettings(name, **given)
+    if settings.driver == "sim":
+        if port:
+            raise ValueError(
+                "--port is given, but the rig is simulated; name the device with --rig"
+            )
+        return SimulatedRig(settings, events(draughts, faults), fast)
+    if fast or draughts or faults:
+        raise ValueError("--fast, --draught and --fault are for the simulated rig; leave them out")
+    return DRIVERS[settings.driver](
+        RigSettings(name, **given | {"port": port}) if port else settings
+    )

@@ -1,0 +1,114 @@
+"""rig check, ports, off, emulate and files: the commands that never heat."""
+
+import math
+import time
+from pathlib import Path
+from typing import Annotated
+
+from gainsmith.cli import options as opt
+from gainsmith.cli import rig_options as ro
+from gainsmith.cli.output import claim, present, say, warn
+from gainsmith.reports.tables import Table
+
+
+def check(
+    rig: ro.RigName = "sim",
+    port: ro.Port = None,
+    settings: ro.Settings = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Connect, read every sensor and check it, with the heater off."""
+    from gainsmith.hardware.guards import check_range
+
+    with ro.make_rig(rig, port, settings) as bench:
+        began = time.perf_counter()
+        reading = bench.read()
+        bench.off()
+        seconds = time.perf_counter() - began
+    document = {
+        "device": bench.identity,
+        "temperatures": reading.temperatures,
+        "exchange_time": seconds,
+        "switches_itself_off": bench.switches_itself_off,
+    }
+    rows = [(f"sensor {k} (°C)", value) for k, value in enumerate(reading.temperatures, 1)]
+    rows += [
+        ("one read and write (ms)", 1000 * seconds),
+        ("switches itself off", bench.switches_itself_off),
+    ]
+    present(as_json, lambda: document, bench.identity, Table("", ["", "value"], rows, digits=3))
+    if seconds > bench.settings.sample_time:
+        warn(["An exchange takes longer than sample_time, so samples will be late; lengthen it."])
+    check_range(bench.settings, reading)
+
+
+def ports(as_json: opt.Json = False) -> None:
+    """List this computer's serial ports. Nothing is sent to them."""
+    from serial.tools.list_ports import comports
+
+    found = [{"port": one.device, "description": one.description} for one in sorted(comports())]
+    table = Table.of("", found, {"port": "port", "description": "description"})
+    present(as_json, lambda: {"ports": found}, table if found else "No serial ports were found.")
+
+
+def off(
+    rig: ro.RigName = "sim",
+    port: ro.Port = None,
+    settings: ro.Settings = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Switch the heater and the blower off."""
+    with ro.make_rig(rig, port, settings) as bench:
+        device = bench.identity
+    present(
+        as_json,
+        lambda: {"device": device, "heater_confirmed_off": True},
+        f"{device}: the heater is off.",
+    )
+
+
+def emulate(
+    rig: Annotated[str, opt.text("--rig", "sim|FILE", "The simulated rig to serve.")] = "sim",
+    duration: Annotated[
+        float, opt.text("--duration", "SECONDS", "Default: until Ctrl-C.")
+    ] = math.inf,
+    settings: ro.Settings = None,
+    draughts: ro.Draughts = None,
+    faults: ro.Faults = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Serve the simulated rig on a pseudo-terminal, as an Uno. Prints the port."""
+    from gainsmith.hardware.duct import Duct
+    from gainsmith.hardware.emulator import Emulator
+    from gainsmith.hardware.settings import RigSettings
+    from gainsmith.hardware.stopping import StopRequests
+
+    described = RigSettings(rig, **opt.values(settings))
+    if described.driver != "sim":
+        raise ValueError("only a simulated rig can be served; leave --rig out")
+    emulator, end = (
+        Emulator(Duct(described, ro.events(draughts, faults))),
+        time.monotonic() + duration,
+    )
+    with StopRequests() as stop:
+        present(as_json, lambda: {"port": emulator.port}, emulator.port)
+        say(f"In another terminal: gainsmith rig check --rig uno --port {emulator.port}")
+        emulator.serve(lambda: bool(stop.signal_name) or time.monotonic() > end)
+
+
+def files(
+    out: Annotated[Path, opt.text("--out", "DIR", "Where to put them (default rigs).")] = Path(
+        "rigs"
+    ),
+    force: opt.Force = False,
+) -> None:
+    """Copy out the rig files and the Arduino sketch, to edit and upload."""
+    from gainsmith.hardware.settings import SHIPPED, SKETCH
+    from gainsmith.tuning.storage import write_atomically
+
+    sources = {path.name: path for path in sorted(SHIPPED.glob("*.toml"))}
+    sources[f"{SKETCH.stem}/{SKETCH.name}"] = SKETCH
+    claim(out, force, *sources)
+    for name, source in sources.items():
+        write_atomically(out / name, source.read_bytes())
+        print(out / name)

@@ -1,0 +1,59 @@
+"""Watching a run. The loop only leaves a sample here, so a stuck terminal cannot stall it."""
+
+import contextlib
+import math
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from gainsmith.hardware.log import Sample
+
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+def _status(sample: Sample, unit: str, recent: deque[float]) -> str:
+    aim = "" if math.isnan(sample.setpoint) else f" → {sample.setpoint:.1f}"
+    low, span = min(recent), max(max(recent) - min(recent), 1.0)
+    trend = "".join(_BARS[round((value - low) / span * (len(_BARS) - 1))] for value in recent)
+    heater = f"heater {sample.heater:6.2f} {unit}"
+    return f"{sample.time:7.1f} s  {sample.temperature:6.2f}{aim} °C  {heater}  {trend}"
+
+
+@contextlib.contextmanager
+def live_view(unit: str, plotted_log: Path | None) -> Iterator[Callable[[Sample], None]]:
+    latest: deque[Sample] = deque(maxlen=1)
+    done, on_terminal = threading.Event(), sys.stderr.isatty()
+
+    def show() -> None:
+        recent: deque[float] = deque(maxlen=28)
+        with contextlib.suppress(OSError, ValueError):
+            while not done.wait(0.25 if on_terminal else 5.0):
+                if latest:
+                    recent.append(latest[0].temperature)
+                    status = _status(latest[0], unit, recent)
+                    print(
+                        f"\r{status}" if on_terminal else f"{status}\n",
+                        end="",
+                        file=sys.stderr,
+                        flush=True,
+                    )
+            if recent and on_terminal:
+                print(file=sys.stderr)
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    command = [sys.executable, "-P", "-m", "gainsmith.reports.live", str(plotted_log)]
+    window = plotted_log and subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, start_new_session=True
+    )
+    try:
+        yield latest.append
+    finally:
+        done.set()
+        thread.join(1.0)
+        if window:
+            window.terminate()
+            window.wait()

@@ -1,0 +1,168 @@
+"""compare and reproduce."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from gainsmith.cli import options as opt
+from gainsmith.cli.output import claim, present, progress_bar, say, warn
+from gainsmith.reports.tables import Table
+
+Jobs = Annotated[int | None, opt.text("--jobs", "N", "Worker processes (default: one a core).")]
+Scheduler = Annotated[str | None, opt.text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+Store = Annotated[
+    Path | None,
+    opt.text("--out", "DIR", "Store each run and the report here; the same command resumes."),
+]
+Afresh = Annotated[bool, opt.switch("--force", "Discard what is stored there and start afresh.")]
+_MOST_PAIRS_PRINTED = 30
+
+
+@contextmanager
+def _running(out: Path | None) -> Iterator[Any]:
+    claim(out, False)
+    try:
+        with progress_bar("Runs") as progress:
+            yield progress
+    except KeyboardInterrupt:
+        say(
+            f"Interrupted. The finished runs are in {out}; run the command again, without --force, "
+            "to resume."
+            if out
+            else "Interrupted. Only with --out are finished runs kept."
+        )
+        raise
+
+
+def _by_optimizer(items: list[str] | None, optimizers: list[str]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for key, value in opt.values(items).items():
+        owner, _, name = key.rpartition(".")
+        for one in [owner] if owner else optimizers:
+            found.setdefault(one, {})[name] = value
+    return found
+
+
+def compare(
+    problems: Annotated[
+        list[str],
+        Argument(
+            metavar="PROBLEM...",
+            help="Plants, model files, test problems or suites; see `gainsmith list`.",
+        ),
+    ],
+    optimizers: Annotated[str, opt.text("--optimizers", "A,B,C", "The optimizers to compare.")],
+    runs: Annotated[
+        int, opt.text("--runs", "N", "Seeds for each optimizer and problem (default 30).")
+    ] = 30,
+    budget: opt.Budget = None,
+    seed: Annotated[int, opt.text("--seed", "N", "The first seed (default 0).")] = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    centre_test: Annotated[
+        bool,
+        opt.switch(
+            "--centre-test",
+            "Run each classical function shifted too, and flag what owes its results to the "
+            "centre.",
+        ),
+    ] = False,
+    tolerance: Annotated[
+        float, opt.text("--tolerance", "X", "How near the minimum is a success (default 0.001).")
+    ] = 1e-3,
+    options: Annotated[
+        list[str] | None,
+        opt.text("--option", "[OPTIMIZER.]NAME=VALUE", "A parameter of one optimizer, or of all."),
+    ] = None,
+    controller: opt.Controller = None,
+    cost: opt.Cost = None,
+    bound: opt.Bounds = None,
+    horizon: opt.Horizon = None,
+    robust: opt.Robust = False,
+    max_ms: opt.MaxMs = None,
+    as_json: opt.Json = False,
+    out: Store = None,
+    force: Afresh = False,
+) -> None:
+    """Compare optimizers over problems and seeds, under equal budgets."""
+    from gainsmith.reports.study_tables import study_tables
+    from gainsmith.tuning.studies.compare import compare
+
+    names = [name.strip() for name in optimizers.split(",") if name.strip()]
+    with _running(out) as progress:
+        study = compare(
+            problems, names, runs=runs, budget=budget, seed=seed, options=_by_optimizer(options, names),
+            centre_test=centre_test, tolerance=tolerance, jobs=jobs, scheduler=scheduler, out=out,
+            force=force, progress=progress, controller=controller, cost=cost,
+            bounds=opt.bounds(bound), horizon=horizon, robust=robust, max_ms=max_ms,
+        )  # fmt: skip
+    if out:
+        from gainsmith.reports.study_report import write_report
+
+        write_report(study, out)
+    tables = study_tables(study)
+    if len(study.tests["pairs"]) > _MOST_PAIRS_PRINTED:
+        tables.pop()
+    present(as_json, study.to_dict, *tables)
+    warn(study.warnings)
+    say(
+        f"Saved the study; open {out / 'report.html'}"
+        if out
+        else "Give --out DIR for figures, files and the HTML report."
+    )
+    if all(run.error for run in study.runs):
+        raise RuntimeError("every run failed")
+
+
+def reproduce(
+    paper: Annotated[
+        str,
+        Argument(
+            metavar="PAPER",
+            help="shark-smell, improved-symbiotic, fish-swarm, squirrel or gammarus.",
+        ),
+    ],
+    full: Annotated[
+        bool, opt.switch("--full", "The paper's runs and budgets; this can take hours.")
+    ] = False,
+    runs: Annotated[int | None, opt.text("--runs", "N", "Runs of each experiment.")] = None,
+    options: opt.OptimizerOptions = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: opt.Json = False,
+    out: Store = None,
+    force: Afresh = False,
+) -> None:
+    """Run a paper's experiments again, beside its published figures."""
+    from gainsmith.tuning.storage import json_text, records_csv, write_atomically
+    from gainsmith.tuning.studies.reproduce import reproduce
+
+    claim(out, force or bool(out and any(out.glob("group-*"))), "result.json")
+    with _running(out) as progress:
+        found = reproduce(
+            paper,
+            full=full,
+            runs=runs,
+            options=opt.values(options),
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            force=force,
+            progress=progress,
+        )
+    if out:
+        write_atomically(out / "result.json", json_text(found.to_dict()))
+        write_atomically(out / "summary.csv", records_csv(found.rows))
+    columns = {
+        name: name
+        for name in ("problem", "statistic", "runs", "budget", "published", "ours", "reproduced")
+    }
+    groups = dict.fromkeys(row["group"] for row in found.rows)
+    tables = [
+        Table.of(group, [row for row in found.rows if row["group"] == group], columns, 7)
+        for group in groups
+    ]
+    present(as_json, found.to_dict, found.citation, *tables, "", *found.notes)

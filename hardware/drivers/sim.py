@@ -1,0 +1,46 @@
+"""The simulated bench as a rig: in real time, or as fast as it can."""
+
+from gainsmith.hardware.duct import Duct, Events
+from gainsmith.hardware.rig import Clock, Reading, Rig, RigFault
+from gainsmith.hardware.settings import RigSettings
+
+
+class VirtualClock(Clock):
+    def __init__(self) -> None:
+        self._now = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        self._now += seconds
+
+
+class SimulatedRig(Rig):
+    switches_itself_off = True
+
+    def __init__(
+        self, settings: RigSettings, events: Events | None = None, fast: bool = False
+    ) -> None:
+        super().__init__(settings)
+        self.identity = "simulated bench"
+        self.clock = VirtualClock() if fast else Clock()
+        self.duct = Duct(settings, events or Events())
+        self.disturbed_at = min(self.duct.events.draughts, default=self.disturbed_at)
+        self._start = self.clock.now()
+
+    def connect(self) -> None:
+        self._start = self.clock.now()
+
+    def read(self) -> Reading:
+        self.duct.advance_to(self.clock.now() - self._start)
+        if self.duct.has("lost-link"):
+            raise RigFault("lost the link to the simulated bench")
+        return self.duct.read()
+
+    def _apply(self, heater: float, blower: float) -> None:
+        self.duct.advance_to(self.clock.now() - self._start)
+        self.duct.heater, self.duct.blower = heater, blower
+
+    def release(self) -> None:
+        """There is no port."""

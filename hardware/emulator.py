@@ -1,0 +1,86 @@
+"""The simulated bench behind a pseudo-terminal, answering as gainsmith_uno.ino does."""
+
+import contextlib
+import math
+import os
+import select
+import sys
+import time
+from collections.abc import Callable
+
+from gainsmith.hardware import protocol
+from gainsmith.hardware.duct import Duct
+
+_STEPS_PER_DEGREE = protocol.ADC_STEPS / 100  # 20 °C/V over 5 V, as in the shipped uno.toml
+
+
+class Emulator:
+    def __init__(self, duct: Duct) -> None:
+        if sys.platform == "win32":
+            raise ValueError("Windows has no pseudo-terminals; use --rig sim instead")
+        import tty
+
+        self.duct, self._start = duct, time.monotonic()
+        # Holding the far end open too lets hosts come and go.
+        self._terminal, self._far_end = os.openpty()
+        tty.setraw(self._far_end)
+        os.set_blocking(self._terminal, False)
+        self.port = os.ttyname(self._far_end)
+        self._limits: list[int] = []
+        self._status, self._commanded_at = protocol.UNARMED, self._start
+
+    def serve(self, done: Callable[[], bool]) -> None:
+        pending = b""
+        try:
+            while not done():
+                if select.select([self._terminal], [], [], 0.02)[0]:
+                    pending = pending[-200:] + os.read(self._terminal, 4096)
+                self.duct.advance_to(time.monotonic() - self._start)
+                self._protect()
+                *lines, pending = pending.split(b"\n")
+                for line in lines:
+                    if not self.duct.has("lost-link") and (reply := self.reply(line + b"\n")):
+                        with contextlib.suppress(BlockingIOError):  # nobody is reading
+                            os.write(self._terminal, reply)
+        finally:
+            os.close(self._terminal)
+            os.close(self._far_end)
+
+    def _counts(self) -> list[int]:
+        """A converter gives no NaN: such a sensor reads 0."""
+        values = [*self.duct.read().temperatures, 0.0, 0.0][:3]
+        steps = [0 if math.isnan(value) else round(value * _STEPS_PER_DEGREE) for value in values]
+        return [min(max(step, 0), protocol.ADC_STEPS - 1) for step in steps]
+
+    def _protect(self) -> None:
+        if any(count > limit for count, limit in zip(self._counts(), self._limits, strict=False)):
+            self._status = protocol.OVERHEATED
+        silent = time.monotonic() - self._commanded_at > protocol.SILENCE_SECONDS
+        if silent and self._status == protocol.READY:
+            self._status = protocol.TIMED_OUT
+        if self._status != protocol.READY or not self.duct.blower:
+            self.duct.heater = 0.0
+
+    def reply(self, line: bytes) -> bytes:
+        if not (request := protocol.unframe(line)):
+            return b""
+        command, *words = request[1].split() or [""]
+        values = [int(word) for word in words if word.isdigit()]
+        volts, answer = protocol.OUTPUT_VOLTS / protocol.PWM_MAX, "OK"
+        if command == "H" and not words:
+            answer = protocol.GREETING
+        elif command == "R" and not words:
+            pulses = round((self.duct.read().blower_rpm or 0) / 30)
+            outputs = round(self.duct.heater / volts), round(self.duct.blower / volts)
+            answer = " ".join(map(str, (*self._counts(), pulses, *outputs, self._status)))
+        elif command == "L" and len(values) == len(words) == 3:
+            self._limits, self._status, self.duct.heater = values, protocol.TIMED_OUT, 0.0
+        elif command == "S" and len(values) == len(words) == 2 and max(values) <= protocol.PWM_MAX:
+            self.duct.heater, self.duct.blower = (value * volts for value in values)
+            self._commanded_at = time.monotonic()
+            if self._status == protocol.TIMED_OUT:
+                self._status = protocol.READY
+        else:
+            answer = "ERR"
+        self._protect()
+        return protocol.frame(request[0], answer)

@@ -1,0 +1,130 @@
+"""The rig's log: plain CSV, with each row handed to the system as it is taken."""
+
+import contextlib
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gainsmith.hardware.rig import Reading, RigFault
+from gainsmith.hardware.settings import RigSettings
+from gainsmith.plants.logs.files import read_columns
+from gainsmith.plants.model import Array
+from gainsmith.plants.text import check_format
+
+FORMAT = 1
+_TRACE_ROWS = 40_000
+
+
+class Sample(NamedTuple):
+    """NaN stands for a set point or a prediction that the test does not have."""
+
+    time: float
+    setpoint: float
+    heater: float
+    temperature: float
+    predicted: float
+    predicted_heater: float
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Rows of `Sample`."""
+
+    name: str
+    rows: Array
+    heater_unit: str
+
+    def column(self, name: str) -> Array:
+        return np.ascontiguousarray(self.rows[:, Sample._fields.index(name)])
+
+    @property
+    def iae(self) -> float | None:
+        errors = np.abs(self.column("setpoint") - self.column("temperature"))[:-1]
+        return (
+            float(np.nansum(errors * np.diff(self.column("time"))))
+            if np.isfinite(errors).any()
+            else None
+        )
+
+
+class Trace:
+    """A run in bounded memory, for its figure: all of its start, and the rest ever more thinly."""
+
+    def __init__(self) -> None:
+        self._rows = np.empty((_TRACE_ROWS, len(Sample._fields)))
+        self._count, self._seen, self._stride = 0, 0, 1
+
+    def add(self, sample: Sample) -> None:
+        self._seen += 1
+        if self._seen % self._stride == 0:
+            self._rows[self._count] = sample
+            self._count += 1
+        if self._count == _TRACE_ROWS:
+            kept = self._rows[_TRACE_ROWS // 2 + 1 :: 2].copy()
+            self._count, self._stride = _TRACE_ROWS // 2 + len(kept), 2 * self._stride
+            self._rows[_TRACE_ROWS // 2 : self._count] = kept
+
+    @property
+    def rows(self) -> Array:
+        return self._rows[: self._count]
+
+
+class LogWriter:
+    def __init__(self, path: Path, settings: RigSettings, overwrite: bool) -> None:
+        self._path, self._size = path, 0
+        unit = "".join(
+            letter for letter in settings.heater_unit if letter.isalnum() or letter == "%"
+        )
+        units = ("s", "degC", unit, "degC", "degC", unit)
+        names = [f"{name} ({one})" for name, one in zip(Sample._fields, units, strict=True)]
+        names += [f"sensor{k + 1} (degC)" for k in range(settings.sensor_count)]
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("wb" if overwrite else "xb", buffering=0)
+        except OSError as error:
+            raise RigFault(f"cannot write the log {path}: {error.strerror}") from None
+        try:
+            self._write([*names, "blower (V)", "blower_speed (rpm)", "late", "log_format"])
+        except RigFault:
+            self.close()
+            raise
+
+    def _write(self, cells: list[str]) -> None:
+        line = (",".join(cells) + "\n").encode()
+        try:
+            written = 0
+            while written < len(line):
+                written += self._file.write(line[written:])
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._size)  # leave no half row
+            raise RigFault(
+                f"cannot write the log {self._path}: {error.strerror}; is the disk full?"
+            ) from None
+        self._size += len(line)
+
+    def add(self, sample: Sample, reading: Reading, blower: float, late: bool) -> None:
+        speed = math.nan if reading.blower_rpm is None else reading.blower_rpm
+        values = (*sample, *reading.temperatures, blower, speed)
+        cells = [f"{value:.4f}" if math.isfinite(value) else "" for value in values]
+        self._write([*cells, str(int(late)), str(FORMAT)])
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError), self._file:
+            os.fsync(self._file.fileno())
+
+
+def read_log(path: Path, name: str) -> Recording:
+    columns = {column.name: column for column in read_columns(path)}
+    if not {"time", "heater", "temperature", "log_format"} <= columns.keys():
+        raise ValueError(f"{path} is not a rig log or a saved result; for other logs, use identify")
+    check_format({"format": int(np.nanmax(columns["log_format"].values))}, FORMAT, path)
+    blank = np.full(len(columns["time"].values), np.nan)
+    rows = np.column_stack(
+        [columns[one].values if one in columns else blank for one in Sample._fields]
+    )
+    return Recording(name, rows[np.isfinite(rows[:, 0])], columns["heater"].unit)

@@ -1,0 +1,99 @@
+"""The one interface to a rig. What every driver must do for safety is done here."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from gainsmith.hardware.settings import RigSettings
+
+
+class RigFault(RuntimeError):
+    """Something that must end a run. The message names the cause."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    temperatures: tuple[float, ...]
+    blower_rpm: float | None = None
+
+
+class Clock:
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+
+class Rig(ABC):
+    """Use it in a `with` block: it starts with the heater off, and ends so whatever happens."""
+
+    switches_itself_off: ClassVar[bool]
+
+    def __init__(self, settings: RigSettings) -> None:
+        self.settings, self.clock = settings, Clock()
+        self.identity = settings.driver
+        self.retries_used = 0
+        self.disturbed_at = math.inf  # when a known disturbance begins, which ends a step's metrics
+
+    @abstractmethod
+    def connect(self) -> None: ...
+
+    @abstractmethod
+    def read(self) -> Reading: ...
+
+    @abstractmethod
+    def _apply(self, heater: float, blower: float) -> None:
+        """Set both outputs, which are finite and in range. The blower starts first."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Free the port. This never raises."""
+
+    def _switch_off(self) -> None:
+        self._apply(0.0, 0.0)
+
+    def _reopen(self) -> None:  # noqa: B027
+        """Take the port again, in case it came back."""
+
+    def heat(self, level: float) -> float:
+        """Set the heater, with the blower running, and return the level that it was given."""
+        if not math.isfinite(level):
+            raise RigFault(f"the heater was asked for {level}, which is no level")
+        level = min(max(level, 0.0), self.settings.heater_max)
+        self._apply(level, self.settings.blower)
+        return level
+
+    def off(self) -> None:
+        try:
+            self._switch_off()
+        except RigFault:
+            try:
+                self._reopen()
+                self._switch_off()
+            except (RigFault, ValueError) as error:
+                action = (
+                    "The board cuts it within 3 s on its own."
+                    if self.switches_itself_off
+                    else "CUT THE HEATER'S POWER BY HAND."
+                )
+                raise RigFault(
+                    f"could not confirm that the heater is off ({error}). {action}"
+                ) from None
+
+    def __enter__(self) -> Self:
+        try:
+            self.connect()
+            self.off()
+        except BaseException:
+            self.release()
+            raise
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        try:
+            self.off()
+        finally:
+            self.release()

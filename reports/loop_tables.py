@@ -1,0 +1,111 @@
+"""The tables and the CSV of a loop."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gainsmith.plants.model import Plant
+from gainsmith.reports.tables import Table
+from gainsmith.tuning.open_loop import OpenLoop
+from gainsmith.tuning.result import Result
+from gainsmith.tuning.simulation import Response
+from gainsmith.tuning.storage import csv_text
+
+_STEP = {
+    "final_value": "final value",
+    "rise_time": "rise time (s)",
+    "settling_time": "settling time (s)",
+    "overshoot": "overshoot (%)",
+    "undershoot": "undershoot (%)",
+}
+_MARGINS = {
+    "gain": "gain margin",
+    "phase": "phase margin (°)",
+    "delay": "delay margin (s)",
+    "ms": "Ms",
+    "mt": "Mt",
+}
+_LOAD = {"iae": "load IAE", "peak": "load peak"}
+_STANDARD = {"Kp": "", "Ti": " (s)", "Td": " (s)"}
+
+
+def step_facts(step: Mapping[str, Any]) -> dict[str, Any]:
+    return {label: step[name] for name, label in _STEP.items()}
+
+
+def _behaviour(found: Result | OpenLoop) -> dict[str, Any]:
+    step = step_facts(vars(found.step))
+    if found.plant.regulator:
+        step = {_STEP["settling_time"]: found.step.settling_time}
+    margins = {label: getattr(found.margins, name) for name, label in _MARGINS.items()}
+    if found.margins.ms:  # a stable loop's missing margin is an infinite one
+        margins = {label: np.inf if value is None else value for label, value in margins.items()}
+    return {"stable": found.stable, **step, **margins}
+
+
+def _facts(result: Result) -> dict[str, Any]:
+    task = result._task
+    standard = {
+        f"{name}{_STANDARD[name[:2]]}": value for name, value in result.standard_form.items()
+    }
+    facts = {
+        **result.gains,
+        **standard,
+        f"cost ({task.cost_name})": result.cost if result.stable else None,
+        **_behaviour(result),
+        **{label: getattr(result.load, name) for name, label in _LOAD.items()},
+    }
+    if task.max_ms or task.max_noise_gain or task.uncertainty or task.max_overshoot is not None:
+        facts["meets constraints"] = result.feasible
+    return facts
+
+
+def results_table(results: Mapping[str, Result]) -> Table:
+    columns = [_facts(result) for result in results.values()]
+    labels = dict.fromkeys(label for facts in columns for label in facts)
+    return Table(
+        "", ["", *results], [[label, *(facts.get(label) for facts in columns)] for label in labels]
+    )
+
+
+def open_loop_table(found: OpenLoop) -> Table:
+    title = "The plant alone; margins are of unity feedback round it"
+    return Table(title, ["", "value"], [*_behaviour(found).items()])
+
+
+def signals_table(found: Result | OpenLoop) -> Table:
+    rows = [
+        [one.label, *vars(found.signals[one.name]).values()]
+        for one in found.plant.outputs
+        if found.signals
+    ]
+    return Table("After the load step", ["", "final value", "peak", "settling time (s)"], rows)
+
+
+def task_lines(result: Result) -> list[str]:
+    """The problem that was solved, with every default that went into it."""
+    task = result._task
+    lines = [f"{result.plant.name}: {task.controller}, {task.cost_name} over {task.horizon:.4g} s"]
+    if result.optimizer:
+        lines[0] += f"; {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
+        box = ", ".join(f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items())
+        lines.append(
+            f"bounds{' (worked out)' if {*task.worked_out} & {*task.bounds} else ''}: {box}"
+        )
+    limits = {
+        "Ms ≤ {:g}": task.max_ms,
+        "noise gain ≤ {:.4g}": task.max_noise_gain,
+        "overshoot ≤ {:g} %": task.max_overshoot,
+    }
+    held = [text.format(value) for text, value in limits.items() if value is not None]
+    held += [f"{name} ±{100 * share:g} %" for name, share in task.uncertainty.items()]
+    return lines + [f"constraints: {', '.join(held)}"] * bool(held)
+
+
+def response_csv(plant: Plant, response: Response) -> str:
+    signals = plant.outputs + plant.inputs
+    rows = np.column_stack([response.t, *(response.signals[one.name] for one in signals)])
+    return csv_text(
+        [["time (s)", *(one.label for one in signals)], *rows[:: len(rows) // 2000 + 1].tolist()]
+    )

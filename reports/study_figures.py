@@ -1,0 +1,104 @@
+"""A study's figures, for one problem at a time."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gainsmith.plants.model import Array
+from gainsmith.reports.loops import response_figure
+from gainsmith.reports.style import GUIDE, legend, line, literal, panels
+from gainsmith.tuning.studies.problems import Entry
+from gainsmith.tuning.studies.runs import Run
+from gainsmith.tuning.studies.study import Study, mean_and_spread
+from gainsmith.tuning.tune import completed
+
+
+def _best_so_far(run: Run, at: Array) -> Array:
+    counts, costs = np.array([(0, np.inf), *run.history]).T
+    return costs[np.searchsorted(counts, at, side="right") - 1]
+
+
+def _quantile_plot(panel: Any, costs: Array, colour: str) -> None:
+    mean, spread = mean_and_spread(costs)
+    if spread > 1e-10 * abs(mean):
+        normal = [NormalDist().inv_cdf((k + 0.5) / len(costs)) for k in range(len(costs))]
+        panel.plot(normal, (np.sort(costs) - mean) / spread, "o", markersize=2.5, color=colour)
+
+
+def distribution_figure(study: Study, entry: Entry) -> Figure | None:
+    """Convergence with quartile bands, box plots, histograms and a normal Q-Q plot."""
+    finals, target = study._costs[entry.name], study._target(entry)[0]
+    found = finals[np.isfinite(finals)]
+    if not found.size:
+        return None
+    # A logarithm needs a floor: rounding, or just under the least error that is not zero.
+    floor = max(
+        1e-12 * abs(target), (found - target)[found > target].min(initial=1e-12) / 10, 1e-300
+    )
+
+    def error(costs: Array) -> Array:
+        return np.maximum(costs - target, floor)
+
+    axis = "cost less " + ("the best found" if entry.minimum is None else "the minimum")
+    at = np.unique(np.linspace(1, entry.budget, 300).round())
+    decades = np.log10(error(found))
+    bins = np.logspace(decades.min() - 0.05, decades.max() + 0.05, 21)
+    with panels(2, 2, 6.0, 8.0) as (figure, axes):
+        curves, boxes, histogram, quantiles = axes.flat
+        for index, (name, costs) in enumerate(zip(study.optimizers, finals, strict=True)):
+            colour, costs = line(index)["color"], costs[np.isfinite(costs)]
+            histories = error(
+                np.array([_best_so_far(run, at) for run in study._grouped[entry.name, name]])
+            )
+            low, middle, high = np.percentile(histories, (25, 50, 75), axis=0, method="nearest")
+            curves.plot(at, middle, label=literal(name), **line(index))
+            curves.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
+            if costs.size:
+                boxes.boxplot(
+                    error(costs),
+                    positions=[index],
+                    widths=0.6,
+                    patch_artist=True,
+                    whis=(0, 100),
+                    manage_ticks=False,
+                    boxprops={"facecolor": colour + "55", "edgecolor": colour},
+                    medianprops={"color": colour, "linewidth": 2},
+                )
+                histogram.hist(error(costs), bins, histtype="step", linewidth=1.3, **line(index))
+                _quantile_plot(quantiles, costs, colour)
+        curves.set(yscale="log", xlabel="evaluations", ylabel=axis, title="Median and quartiles")
+        boxes.set(
+            yscale="log",
+            ylabel=axis,
+            title="Final costs, best to worst",
+            xlim=(-0.6, len(finals) - 0.4),
+        )
+        boxes.set_xticks(
+            range(len(finals)), map(literal, study.optimizers), rotation=30, ha="right"
+        )
+        histogram.set(xscale="log", xlabel=axis, ylabel="runs", title="Histogram")
+        histogram.yaxis.set_major_locator(MaxNLocator(integer=True))
+        quantiles.plot([-2.5, 2.5], [-2.5, 2.5], **GUIDE)
+        quantiles.set(
+            xlabel="normal quantile",
+            ylabel="standardised cost",
+            title="Q-Q plot, where runs differ",
+        )
+        figure.suptitle(literal(entry.name))
+        legend(figure, curves)
+    return figure
+
+
+def best_responses_figure(study: Study, entry: Entry) -> Figure | None:
+    if entry.function:
+        return None
+    problem, results = entry.build(), {}
+    for name in study.optimizers:
+        if usable := [run for run in study._grouped[entry.name, name] if run.cost is not None]:
+            results[name] = completed(
+                problem, np.array(min(usable, key=lambda run: run.cost or 0.0).x)
+            )
+    return response_figure(results) if results else None

@@ -1,0 +1,54 @@
+"""Writing a study out: CSV, JSON, LaTeX, figures, and one HTML page that needs no other file."""
+
+import base64
+import os
+import re
+from pathlib import Path
+
+import jinja2
+
+from gainsmith.reports.study_figures import best_responses_figure, distribution_figure
+from gainsmith.reports.study_tables import study_tables, summary_table
+from gainsmith.reports.style import rendered
+from gainsmith.tuning.storage import json_text, records_csv, write_atomically
+from gainsmith.tuning.studies.study import Study
+
+MAX_ILLUSTRATED = 70
+_FIGURES = {"costs": distribution_figure, "responses": best_responses_figure}
+
+
+def write_report(study: Study, out: str | os.PathLike[str]) -> None:
+    """Write a study's tables, figures and report.html into the folder `out`."""
+    folder, document = Path(out), study.to_dict()
+    write_atomically(folder / "result.json", json_text(document))
+    write_atomically(folder / "summary.csv", records_csv(study.summary))
+    write_atomically(
+        folder / "runs.csv", records_csv([{**run, "x": str(run["x"])} for run in document["runs"]])
+    )
+    write_atomically(folder / "summary.tex", summary_table(study).latex())
+    figures = []
+    for number, entry in enumerate(study._entries[:MAX_ILLUSTRATED], 1):
+        for kind, draw in _FIGURES.items():
+            if figure := draw(study, entry):
+                image, slug = (
+                    rendered(figure, "png", dpi=130),
+                    re.sub(r"[^A-Za-z0-9]+", "-", entry.name)[:40],
+                )
+                write_atomically(
+                    folder / "figures" / f"{number:02}-{slug.strip('-')}-{kind}.png", image
+                )
+                figures.append((entry.name, kind, base64.b64encode(image).decode()))
+    template = (Path(__file__).parent / "templates" / "study.html").read_text("utf-8")
+    page = (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            study=study,
+            tables=study_tables(study),
+            figures=figures,
+            budgets=sorted({entry.budget for entry in study._entries}),
+            problems=len(study._entries),
+            illustrated=MAX_ILLUSTRATED,
+        )
+    )
+    write_atomically(folder / "report.html", page)

@@ -1,0 +1,68 @@
+"""Tables of plain values, and their wording for the terminal, HTML and LaTeX alike."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
+    "[": "{[}", "]": "{]}", "*": "{*}",
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+}  # fmt: skip
+
+
+def worded(value: Any, digits: int = 5) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            "–" if math.isnan(value) else "∞" if math.isinf(value) else f"{value + 0.0:.{digits}g}"
+        )
+    return "–" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    digits: int = 5
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        records: Sequence[Mapping[str, Any]],
+        columns: Mapping[str, str],
+        digits: int = 5,
+    ) -> "Table":
+        """From dicts; `columns` maps their keys to headings."""
+        return cls(
+            title, [*columns.values()], [[one[key] for key in columns] for one in records], digits
+        )
+
+    @property
+    def cells(self) -> list[list[str]]:
+        return [[worded(value, self.digits) for value in row] for row in self.rows]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [
+            not any(isinstance(row[k], str) for row in self.rows) for k in range(len(self.headings))
+        ]
+
+    def latex(self) -> str:
+        def cell(value: Any) -> str:
+            text = worded(value, self.digits)
+            if isinstance(value, float) and not math.isnan(value):
+                text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text)
+                return "$" + text.replace("∞", r"\infty") + "$"
+            return "".join(_LATEX.get(letter, letter) for letter in text).replace("–", "--")
+
+        head, *body = (" & ".join(map(cell, row)) + r" \\" for row in (self.headings, *self.rows))
+        aligns = "".join("r" if numeric else "l" for numeric in self.numeric)
+        lines = [r"% Needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{aligns}}}", r"\toprule"]
+        return "\n".join([*lines, head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])

@@ -1,0 +1,139 @@
+"""Running optimizers × problems × seeds under equal budgets."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, Unpack
+
+from gainsmith.optimizers.algorithms import ALIASES, Algorithm, name_of
+from gainsmith.optimizers.driver import check_run, minimize, whole_number
+from gainsmith.plants.parameters import number
+from gainsmith.tuning.studies import engines
+from gainsmith.tuning.studies.journal import open_journal
+from gainsmith.tuning.studies.problems import Entry, entries
+from gainsmith.tuning.studies.runs import Job, Run, execute
+from gainsmith.tuning.studies.study import Study
+from gainsmith.tuning.task import Request
+from gainsmith.tuning.threads import core_count
+
+MAX_RUNS = 1_000_000
+Progress = Callable[[int, int], None]
+Methods = Mapping[str, tuple[str | Algorithm, Mapping[str, Any]]]
+
+
+def checked_methods(
+    optimizers: Iterable[str | Algorithm], options: Mapping[str, Mapping[str, Any]]
+) -> Methods:
+    given = {ALIASES.get(key, key): value for key, value in options.items()}
+    methods = {}
+    for method in optimizers:
+        name = name_of(method)
+        if name in methods:
+            raise ValueError(f"the optimizer {name} is given twice; keep one")
+        own = given.pop(name, {})
+        methods[name] = (name if isinstance(method, str) else method, own)
+        if isinstance(method, str):  # a bad option should stop the study, not fail every run of it
+            minimize(lambda _: 0.0, [(0, 1)] * 2, method=method, options=own, budget=1)
+    if not methods or given:
+        raise ValueError(
+            f"options are given for {', '.join(given)}, which is not in the study"
+            if given
+            else "give an optimizer"
+        )
+    return methods
+
+
+def compare(
+    problems: Sequence[Any],
+    optimizers: Sequence[str | Algorithm],
+    *,
+    runs: int = 30,
+    budget: int | None = None,
+    seed: int = 0,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    centre_test: bool = False,
+    tolerance: float = 1e-3,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    **request: Unpack[Request],
+) -> Study:
+    """Run each optimizer on each problem with the seeds from `seed` on.
+
+    A problem is a plant, a test problem's name or a suite's. `options` holds each optimizer's
+    parameters under its name, and the other keywords of `tune` apply to the plants. The budget
+    defaults to 1,000 a variable. `centre_test` adds a shifted twin of each classical function.
+    A run succeeds when it comes within `tolerance` of the minimum: relatively, or absolutely
+    where that is 0 and for CEC functions. With `out`, each run is stored as it ends, and the same
+    call resumes. `progress` hears the runs done and their total.
+    """
+    check_run(1 if budget is None else budget, seed)
+    runs, tolerance = (
+        whole_number("runs", runs, 1, MAX_RUNS),
+        number("the tolerance", tolerance, "non-negative"),
+    )
+    methods = checked_methods(
+        [optimizers] if isinstance(optimizers, str) else optimizers, options or {}
+    )
+    chosen = entries(
+        [problems] if isinstance(problems, str) else problems, budget, request, centre_test
+    )
+    settings, done = run_all(
+        chosen, methods, range(seed, seed + runs), jobs, scheduler, out, force, progress
+    )
+    return Study(tuple(chosen), tuple(methods), done, settings, tolerance)
+
+
+def run_all(
+    chosen: Sequence[Entry],
+    methods: Methods,
+    seeds: range,
+    jobs: int | None,
+    scheduler: str | None,
+    out: str | os.PathLike[str] | None,
+    force: bool,
+    progress: Progress | None,
+) -> tuple[dict[str, Any], tuple[Run, ...]]:
+    """The study's settings, and its runs in a fixed order whatever the engine."""
+    total = len(chosen) * len(methods) * len(seeds)
+    if total > MAX_RUNS:
+        raise ValueError(f"the study has {total:,} runs, past the limit of {MAX_RUNS:,}; split it")
+    workers = core_count() if jobs is None else whole_number("jobs", jobs, 1, 1024)
+    settings = {
+        "problems": chosen,
+        "optimizers": [
+            {"name": name, "options": options} for name, (_, options) in methods.items()
+        ],
+        "seeds": {"first": seeds.start, "count": len(seeds)},
+    }
+    keys = [(entry.name, name, seed) for entry in chosen for name in methods for seed in seeds]
+    with ExitStack() as stack:
+        journal = (
+            None if out is None else stack.enter_context(open_journal(Path(out), settings, force))
+        )
+        done = {run.key: run for run in (journal.earlier if journal else ())}
+        todo = (
+            Job(entry, name, method, options, seed)
+            for entry in chosen
+            for name, (method, options) in methods.items()
+            for seed in seeds
+            if (entry.name, name, seed) not in done
+        )
+        workers = min(workers, total - len(done))
+        if scheduler:
+            finished = engines.on_cluster(todo, scheduler)
+        else:
+            finished = (
+                engines.on_cores(todo, workers) if workers > 1 else (execute(job) for job in todo)
+            )
+        report = progress or (lambda *_: None)
+        report(len(done), total)
+        for run in stack.enter_context(closing(finished)):
+            if journal:
+                journal.add(run)
+            done[run.key] = run
+            report(len(done), total)
+    return settings, tuple(done[key] for key in keys)

@@ -1,0 +1,234 @@
+"""A finished study, and what the papers report of one."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gainsmith.plants.model import Array
+from gainsmith.tuning.storage import plain
+from gainsmith.tuning.studies import significance
+from gainsmith.tuning.studies.journal import FORMAT
+from gainsmith.tuning.studies.problems import Entry
+from gainsmith.tuning.studies.runs import Run
+
+LEVEL = 0.05
+_BIAS_FACTOR = 100.0
+Row = dict[str, Any]
+
+
+def mean_and_spread(costs: Array) -> tuple[float, float]:
+    if not np.isfinite(costs).all():
+        return math.inf, math.nan
+    size = np.abs(costs).max() or 1.0  # squares of 1e-200 vanish
+    return float(costs.mean()), float(size * (costs / size).std(ddof=1)) if len(
+        costs
+    ) > 1 else math.nan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Each table is a list of dicts. A run that failed counts as an infinite cost."""
+
+    _entries: tuple[Entry, ...]
+    optimizers: tuple[str, ...]
+    runs: tuple[Run, ...]
+    _settings: Mapping[str, Any] = field(default_factory=dict)
+    tolerance: float = 1e-3
+
+    @cached_property
+    def _grouped(self) -> dict[tuple[str, str], list[Run]]:
+        groups = defaultdict(list)
+        for run in self.runs:
+            groups[run.problem, run.optimizer].append(run)
+        return groups
+
+    @cached_property
+    def _costs(self) -> dict[str, Array]:
+        """For each problem, [optimizer, seed]."""
+        return {
+            entry.name: np.array(
+                [
+                    [
+                        math.inf if run.cost is None else run.cost
+                        for run in self._grouped[entry.name, name]
+                    ]
+                    for name in self.optimizers
+                ]
+            )
+            for entry in self._entries
+        }
+
+    def _target(self, entry: Entry) -> tuple[float, float]:
+        """The minimum, or else the best that any run found; and the cost of a success."""
+        if entry.minimum is None:
+            best = float(self._costs[entry.name].min())
+            return best, best + self.tolerance * abs(best)
+        # A CEC function's minimum is an arbitrary offset, so it must not scale the tolerance.
+        size = 1.0 if entry.name.startswith("cec") else abs(entry.minimum) or 1.0
+        return entry.minimum, entry.minimum + self.tolerance * size
+
+    @cached_property
+    def summary(self) -> list[Row]:
+        """A row for each problem and optimizer. `rank` goes by the median."""
+        rows = []
+        for entry in self._entries:
+            target, threshold = self._target(entry)
+            ranks = significance.ranks(
+                significance.merged_ties(np.median(self._costs[entry.name], axis=1))
+            )
+            for name, costs, rank in zip(
+                self.optimizers, self._costs[entry.name], ranks, strict=True
+            ):
+                runs, (mean, spread) = self._grouped[entry.name, name], mean_and_spread(costs)
+                firsts = [
+                    next((at for at, cost in run.history if cost <= threshold), None)
+                    for run in runs
+                ]
+                reached = [at for at in firsts if at is not None]
+                rows.append(
+                    {
+                        "problem": entry.name,
+                        "optimizer": name,
+                        "budget": entry.budget,
+                        "runs": len(runs),
+                        "failed": int(np.isinf(costs).sum()),
+                        "best": float(costs.min()),
+                        "mean": mean,
+                        "median": float(np.median(costs)),
+                        "worst": float(costs.max()),
+                        "std": spread,
+                        "target": target,
+                        "success_rate": len(reached) / len(runs),
+                        "evaluations_to_threshold": float(np.median(reached)) if reached else None,
+                        "seconds": float(np.mean([run.seconds for run in runs])),
+                        "rank": float(rank),
+                    }
+                )
+        return rows
+
+    @cached_property
+    def overall(self) -> list[Row]:
+        """A row for each optimizer, best first."""
+        rows = []
+        for name in self.optimizers:
+            own = [row for row in self.summary if row["optimizer"] == name]
+            rows.append(
+                {
+                    "optimizer": name,
+                    "mean_rank": float(np.mean([row["rank"] for row in own])),
+                    "success_rate": float(np.mean([row["success_rate"] for row in own])),
+                    "mean_absolute_error": float(
+                        np.mean([abs(row["mean"] - row["target"]) for row in own])
+                    ),
+                    "seconds": float(np.mean([row["seconds"] for row in own])),
+                }
+            )
+        return sorted(rows, key=lambda row: row["mean_rank"])
+
+    def _pairs(self, problem: str | None, samples: Array) -> list[Row]:
+        """Holm's correction runs over the pairs of one problem."""
+        pairs = [*itertools.combinations(range(len(self.optimizers)), 2)]
+        test = significance.rank_sum if problem else significance.signed_rank
+        raw = [test(samples[i], samples[j]) for i, j in pairs]
+        rows = []
+        for (i, j), p, corrected in zip(pairs, raw, significance.holm(raw), strict=True):
+            mean_ranks = significance.ranks(samples[[i, j]].ravel()).reshape(2, -1).mean(1)
+            winner = self.optimizers[(i, j)[mean_ranks.argmin()]]
+            rows.append(
+                {
+                    "problem": problem,
+                    "first": self.optimizers[i],
+                    "second": self.optimizers[j],
+                    "wilcoxon_p": p,
+                    "holm_p": corrected,
+                    "t_test_p": significance.t_test(samples[i], samples[j]) if problem else None,
+                    "better": winner if corrected < LEVEL else None,
+                }
+            )
+        return rows
+
+    @cached_property
+    def tests(self) -> dict[str, list[Row]]:
+        """`pairs` and `groups`. A row whose problem is None is over all problems, by rank."""
+        pairs, groups = [], list[Row]()
+        for name, raw in self._costs.items():
+            costs = significance.merged_ties(raw)
+            pairs += self._pairs(name, costs)
+            groups.append(
+                {
+                    "problem": name,
+                    "anova_p": significance.anova([*costs]),
+                    "friedman_p": significance.friedman(costs.T),
+                }
+            )
+        if len(self._entries) > 1:
+            ranks = np.array([row["rank"] for row in self.summary]).reshape(len(self._entries), -1)
+            pairs += self._pairs(None, ranks.T)
+            groups.append(
+                {"problem": None, "anova_p": None, "friedman_p": significance.friedman(ranks)}
+            )
+        return {"pairs": pairs, "groups": groups}
+
+    @cached_property
+    def centre_bias(self) -> list[Row]:
+        """Flags an optimizer whose median error grows a hundredfold when the optimum moves."""
+        rows = []
+        for entry in (one for one in self._entries if one.shifted_from):
+            for k, name in enumerate(self.optimizers):
+                # Away from 0, rounding alone leaves an error; below this floor all is equal.
+                centred, shifted = (
+                    np.maximum(self._costs[str(problem)][k] - (entry.minimum or 0.0), 1e-12)
+                    for problem in (entry.shifted_from, entry.name)
+                )
+                p, ratio = (
+                    significance.rank_sum(centred, shifted),
+                    float(np.median(shifted) / np.median(centred)),
+                )
+                rows.append(
+                    {
+                        "problem": entry.shifted_from,
+                        "optimizer": name,
+                        "centred_error": float(np.median(centred)),
+                        "shifted_error": float(np.median(shifted)),
+                        "p": p,
+                        "flagged": ratio > _BIAS_FACTOR and p < LEVEL,
+                    }
+                )
+        return rows
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        for name in self.optimizers:
+            if flagged := [
+                row["problem"]
+                for row in self.centre_bias
+                if row["flagged"] and row["optimizer"] == name
+            ]:
+                found.append(
+                    f"{name} owes its results on {', '.join(flagged)} to where the optimum lies."
+                )
+        if errors := [run for run in self.runs if run.error]:
+            first = errors[0]
+            found.append(
+                f"{len(errors)} runs failed; the first was {first.optimizer} on {first.problem}: "
+                f"{first.error}"
+            )
+        if len(self.optimizers) > 1 and self.summary[0]["runs"] < 5:
+            found.append("With fewer than 5 runs, the tests can show next to nothing.")
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("tolerance", "summary", "overall", "tests", "centre_bias", "warnings")
+        runs = [
+            {key: value for key, value in vars(run).items() if key != "history"}
+            for run in self.runs
+        ]
+        document = {"format": FORMAT, "kind": "study", "settings": self._settings}
+        return plain(document | {name: getattr(self, name) for name in names} | {"runs": runs})
