@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,13 +10,18 @@ from gainsmith.hardware.experiments import Experiment, checked_setpoint
 from gainsmith.hardware.settings import RigSettings
 from gainsmith.plants.parameters import number
 
-_SETTLING_CYCLES, _MEASURED_CYCLES = 6, 8
+_CENTRING_CYCLES, _MEASURED_CYCLES, _SETTLING_CYCLES = 5, 7, 2
+_FIRST_DONE = _CENTRING_CYCLES + _MEASURED_CYCLES
+_SECOND_DONE = _FIRST_DONE + _SETTLING_CYCLES + _MEASURED_CYCLES
 _LONGEST_CYCLE = 100_000
+Cycle = list[tuple[float, float, float]]  # time, heater, temperature
 
 
 class RelayTest(Experiment):
-    """The relay switches at the set point itself, since hysteresis would shift the period. Noise
-    is kept from chattering it by waiting, after each switch, until the reading has left a band.
+    """A plain relay oscillates only near the frequency of -180°, and on a plant whose phase is flat
+    there it misses the gain by a tenth. So the plant is measured at a second frequency too, by
+    switching a little early or late, and the result is interpolated to -180°. Against chatter,
+    each switch waits for the reading to leave a band, or for a third of the last half cycle.
     """
 
     def __init__(self, settings: RigSettings, setpoint: float | None, band: float) -> None:
@@ -23,7 +29,10 @@ class RelayTest(Experiment):
         self._wanted = None if setpoint is None else checked_setpoint(settings, setpoint)
         self._band = number("the noise band", band, "non-negative")
         self._heating, self._armed, self._count = True, True, 0
-        self._cycles: deque[list[tuple[float, float, float]]] = deque([[]], _MEASURED_CYCLES + 1)
+        self._switched_at = self._rests_until = 0.0
+        self._early = 0.0  # °C short of the set point at which the relay switches
+        self._cycles: deque[Cycle] = deque([[]], _MEASURED_CYCLES)
+        self._points: list[tuple[float, float, float]] = []  # phase to spare, log gain, log period
 
     def start(self, temperature: float) -> None:
         super().start(temperature)
@@ -36,10 +45,11 @@ class RelayTest(Experiment):
         return self._setpoint
 
     def heater(self, t: float, temperature: float) -> float:
-        beyond = (temperature - self._setpoint) * (1 if self._heating else -1)
-        self._armed = self._armed or beyond < -self._band
+        beyond = (temperature - self._setpoint) * (1 if self._heating else -1) + self._early
+        self._armed = self._armed or beyond < -self._band or t > self._rests_until
         if self._armed and beyond > 0:
             self._heating, self._armed = not self._heating, False
+            self._rests_until, self._switched_at = t + (t - self._switched_at) / 3, t
             if not self._heating:
                 self._next_cycle()
         most = self.settings.heater_max
@@ -51,19 +61,26 @@ class RelayTest(Experiment):
         return level
 
     def _next_cycle(self) -> None:
-        if 0 < self._count < _SETTLING_CYCLES:  # centre the relay on the heat that is needed
+        if 0 < self._count < _CENTRING_CYCLES:  # centre the relay on the heat that is needed
             self._centre = float(np.mean([level for _, level, _ in self._cycles[-1]]))
+        if self._count in (_FIRST_DONE, _SECOND_DONE):
+            # First harmonics, so no wave shape is assumed.
+            t, heater, temperature = np.concatenate([*self._cycles]).T
+            period = (t[-1] - t[0] + self.settings.sample_time) / len(self._cycles)
+            wave = np.exp(-2j * math.pi * t / period)
+            heat, warmth = (wave @ (values - values.mean()) for values in (heater, temperature))
+            spare = float(np.angle(-warmth / heat))
+            self._points.append((spare, math.log(abs(heat / warmth)), math.log(period)))
+            shift = math.copysign(min(abs(spare) + 0.1, 0.4), spare)
+            self._early = shift * 2 * abs(warmth) / len(t)
+        self.finished = self._count == _SECOND_DONE
         self._count += 1
-        self.finished = self._count > _SETTLING_CYCLES + _MEASURED_CYCLES
         self._cycles.append([])
 
     def ultimate(self) -> tuple[float, float] | None:
-        """From the first harmonics of heater and temperature, so no wave shape is assumed."""
         if not self.finished:
             return None
-        *cycles, last = self._cycles
-        t, heater, temperature = np.concatenate(cycles).T
-        period = (last[0][0] - t[0]) / len(cycles)
-        wave = np.exp(-2j * math.pi * t / period)
-        heat, warmth = (abs(wave @ (values - values.mean())) for values in (heater, temperature))
-        return float(heat / warmth), float(period)
+        first, second = np.array(self._points)
+        share = np.clip(first[0] / (first[0] - second[0] or 1.0), -0.5, 1.5)
+        gain, period = np.exp(first + share * (second - first))[1:]
+        return float(gain), float(period)

@@ -164,6 +164,8 @@ def identify(
     dt = None if dt is None else number("dt", dt, "positive")
     if isinstance(log, str | os.PathLike):
         columns, name = read_columns(Path(log)), Path(log).stem
+        if name == "log":  # a rig's; its folder says more
+            name = Path(log).resolve().parent.name
     else:
         columns, name = from_mapping(dict(log)), "identified"
     record = record_of(columns, {"time": time, "input": input, "output": output}, dt)

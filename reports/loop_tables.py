@@ -7,6 +7,7 @@ import numpy as np
 
 from gainsmith.plants.model import Plant
 from gainsmith.reports.tables import Table
+from gainsmith.tuning.layout import in_order
 from gainsmith.tuning.open_loop import OpenLoop
 from gainsmith.tuning.result import Result
 from gainsmith.tuning.simulation import Response
@@ -63,7 +64,8 @@ def _facts(result: Result) -> dict[str, Any]:
 
 def results_table(results: Mapping[str, Result]) -> Table:
     columns = [_facts(result) for result in results.values()]
-    labels = dict.fromkeys(label for facts in columns for label in facts)
+    gains = in_order({name: 0.0 for result in results.values() for name in result.gains})
+    labels = dict.fromkeys([*gains, *(label for facts in columns for label in facts)])
     return Table(
         "", ["", *results], [[label, *(facts.get(label) for facts in columns)] for label in labels]
     )

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gainsmith.hardware.log import Recording
+from gainsmith.plants.model import Signal
 from gainsmith.reports.style import COLOURS, GUIDE, legend, line, literal, panels, thinned
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def fit_figure(found: "Identified") -> Figure:
         )
         top.set(ylabel=literal(str(found.columns["output"])), title=found.expression)
         middle.plot(*thinned(t, y - found._predicted), color="0.35", linewidth=0.7)
-        middle.set_ylabel("residual")
+        middle.set_ylabel(literal(Signal("residual", found.recipe["output_unit"]).label))
         bottom.step(*thinned(record.t, record.u), where="post", color=COLOURS[1], linewidth=1.0)
         bottom.set(xlabel="time (s)", ylabel=literal(str(found.columns["input"])))
         legend(figure, top)

@@ -36,7 +36,7 @@ def distribution_figure(study: Study, entry: Entry) -> Figure | None:
         return None
     # A logarithm needs a floor: rounding, or just under the least error that is not zero.
     floor = max(
-        1e-12 * abs(target), (found - target)[found > target].min(initial=1e-12) / 10, 1e-300
+        1e-9 * abs(target), (found - target)[found > target].min(initial=1e-12) / 10, 1e-300
     )
 
     def error(costs: Array) -> Array:

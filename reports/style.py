@@ -87,7 +87,8 @@ def panels(
 def legend(figure: Figure, axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if len(labels) > 1:
-        columns = max(1, min(len(labels), 5, 95 // (max(map(len, labels)) + 7)))
+        in_one_row = sum(len(label) + 8 for label in labels) <= 15 * figure.get_figwidth()
+        columns = len(labels) if in_one_row else max(1, 95 // (max(map(len, labels)) + 7))
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 

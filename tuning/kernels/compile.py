@@ -83,3 +83,8 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A compiled function that only kernels call. Calling it from Python would crash."""
     return _compiled(function, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """A helper for an inner loop, where a call would cost more than its work."""
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gainsmith.controllers import sampled
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.compile import helper, inlined, kernel
 from gainsmith.tuning.kernels.scoring import score
 
 LANES = 32  # candidates side by side, so that each line of arithmetic vectorises over them
@@ -18,7 +18,7 @@ _coefficients = helper(sampled.coefficients)
 _update = helper(sampled.update)
 
 
-@helper
+@inlined
 def _apply(rows: Array, vector: Array, out: Array, lanes: int) -> None:
     """out = rows @ vector, where the last entry of `vector` is 1 in every lane."""
     last = rows.shape[1] - 1
@@ -32,8 +32,9 @@ def _apply(rows: Array, vector: Array, out: Array, lanes: int) -> None:
                     out[i, lane] += weight * vector[j, lane]
 
 
-@kernel
-def step_through(
+@helper
+def _step_lanes(
+    lanes: int,
     gains: Array,
     motion: Array,
     sensed: Array,
@@ -42,11 +43,10 @@ def step_through(
     settings: Array,
     counts: tuple[int, int, int],
 ) -> Array:
-    """The watched signals, as [candidate, signal, sample]."""
     period, lead, u_min, u_max = settings[0], settings[1], settings[2], settings[3]
     rate_limit, setpoint, load = settings[4], settings[5], settings[6]
     steps, steps_per_sample, delay_steps = counts
-    lanes, loops, order = len(gains), gains.shape[1], len(motion)
+    loops, order = gains.shape[1], len(motion)
     late, terms, ring = order + loops, order + 2 * loops, delay_steps + 1
     vector, moved = np.zeros((motion.shape[1], lanes)), np.zeros((order, lanes))
     readings, signals = np.zeros((len(sensed), lanes)), np.zeros((len(watched), lanes))
@@ -112,6 +112,23 @@ def step_through(
         slot = oldest
         until_sample = (until_sample if until_sample else steps_per_sample) - 1
     return values
+
+
+@kernel
+def step_through(
+    gains: Array,
+    motion: Array,
+    sensed: Array,
+    watched: Array,
+    elements: Array,
+    settings: Array,
+    counts: tuple[int, int, int],
+) -> Array:
+    """The watched signals and then the controls, as [candidate, signal, sample]."""
+    # With a constant for the count of lanes, the compiler drops the loops over them.
+    if len(gains) == 1:
+        return _step_lanes(1, gains, motion, sensed, watched, elements, settings, counts)
+    return _step_lanes(len(gains), gains, motion, sensed, watched, elements, settings, counts)
 
 
 @kernel
