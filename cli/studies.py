@@ -66,8 +66,7 @@ def compare(
         bool,
         opt.switch(
             "--centre-test",
-            "Run each classical function shifted too, and flag what owes its results to the "
-            "centre.",
+            "Also run classical functions shifted, and flag a pull to the centre.centre.",
         ),
     ] = False,
     tolerance: Annotated[
@@ -75,7 +74,7 @@ def compare(
     ] = 1e-3,
     options: Annotated[
         list[str] | None,
-        opt.text("--option", "[OPTIMIZER.]NAME=VALUE", "A parameter of one optimizer, or of all."),
+        opt.text("--option", "[OPTIMIZER.]NAME=VALUE", "Of one optimizer, or of all."),
     ] = None,
     controller: opt.Controller = None,
     cost: opt.Cost = None,
@@ -94,7 +93,8 @@ def compare(
     names = [name.strip() for name in optimizers.split(",") if name.strip()]
     with _running(out) as progress:
         study = compare(
-            problems, names, runs=runs, budget=budget, seed=seed, options=_by_optimizer(options, names),
+            problems, names, runs=runs, budget=budget, seed=seed,
+            options=_by_optimizer(options, names),
             centre_test=centre_test, tolerance=tolerance, jobs=jobs, scheduler=scheduler, out=out,
             force=force, progress=progress, controller=controller, cost=cost,
             bounds=opt.bounds(bound), horizon=horizon, robust=robust, max_ms=max_ms,

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class RelayTest(Experiment):
     """A plain relay oscillates only near the frequency of -180°, and on a plant whose phase is flat
     there it misses the gain by a tenth. So the plant is measured at a second frequency too, by
     switching a little early or late, and the result is interpolated to -180°. Against chatter,
-    each switch waits for the reading to leave a band, or for a third of the last half cycle.
+    each switch waits for the reading to leave a band, or for a good part of a cycle.
     """
 
     def __init__(self, settings: RigSettings, setpoint: float | None, band: float) -> None:
@@ -49,7 +48,8 @@ class RelayTest(Experiment):
         self._armed = self._armed or beyond < -self._band or t > self._rests_until
         if self._armed and beyond > 0:
             self._heating, self._armed = not self._heating, False
-            self._rests_until, self._switched_at = t + (t - self._switched_at) / 3, t
+            rest = math.exp(self._points[0][2]) / 3 if self._points else (t - self._switched_at) / 3
+            self._rests_until, self._switched_at = t + rest, t
             if not self._heating:
                 self._next_cycle()
         most = self.settings.heater_max
@@ -64,15 +64,15 @@ class RelayTest(Experiment):
         if 0 < self._count < _CENTRING_CYCLES:  # centre the relay on the heat that is needed
             self._centre = float(np.mean([level for _, level, _ in self._cycles[-1]]))
         if self._count in (_FIRST_DONE, _SECOND_DONE):
-            # First harmonics, so no wave shape is assumed.
+            # First harmonics, so no wave shape is assumed; the window keeps drift out of them.
             t, heater, temperature = np.concatenate([*self._cycles]).T
             period = (t[-1] - t[0] + self.settings.sample_time) / len(self._cycles)
-            wave = np.exp(-2j * math.pi * t / period)
+            wave = np.exp(-2j * math.pi * t / period) * np.hanning(len(t))
             heat, warmth = (wave @ (values - values.mean()) for values in (heater, temperature))
             spare = float(np.angle(-warmth / heat))
             self._points.append((spare, math.log(abs(heat / warmth)), math.log(period)))
-            shift = math.copysign(min(abs(spare) + 0.1, 0.4), spare)
-            self._early = shift * 2 * abs(warmth) / len(t)
+            shift = math.copysign(min(abs(spare) + 0.05, 0.3), spare)
+            self._early = shift * 4 * abs(warmth) / len(t)
         self.finished = self._count == _SECOND_DONE
         self._count += 1
         self._cycles.append([])

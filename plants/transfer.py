@@ -116,15 +116,22 @@ def from_control(system: Any) -> tuple[Array, Array]:
     check_order(len(a))
     if not all(np.isfinite(part).all() for part in (a, b, c, d)):
         raise ValueError("the system's matrices hold NaN or infinity; give finite numbers")
-    numerators, denominator = exact_polynomials(a, b, c, d)
-    bottom = denominator.astype(float)
-    if len(a):
-        # An integrator in rotated coordinates is left a rounding error away from the origin.
-        poles = np.abs(np.linalg.eigvals(a))
-        near = poles < 1e-7 * poles.max()
-        if near.any() and np.prod(poles[near] / poles.max()) < 1e-14 and np.linalg.cond(a) > 1e14:
-            bottom[-near.sum() :] = 0.0
-    return numerators[0, 0].astype(float), bottom
+    # In rotated coordinates a coefficient that should be zero, as an integrator's, is left as
+    # rounding. It shows by not surviving a nudge to the matrices' last digits.
+    rng = np.random.default_rng(0)
+    found, *nudged = (
+        _siso_polynomials(
+            *(part * (1 + size * rng.normal(size=part.shape)) for part in (a, b, c, d))
+        )
+        for size in (0.0, 1e-12, 1e-12)
+    )
+    found[(np.abs(nudged - found) > np.abs(found)).any(0)] = 0.0
+    return found[0], found[1]
+
+
+def _siso_polynomials(*matrices: Array) -> Array:
+    numerators, denominator = exact_polynomials(*matrices)
+    return np.array([numerators[0, 0], denominator], float)
 
 
 def describe(numerator: ArrayLike, denominator: ArrayLike, delay: float, digits: int = 6) -> str:

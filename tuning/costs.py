@@ -9,6 +9,7 @@ import numpy as np
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.parameters import Parameter, checked, with_defaults
 from gainsmith.tuning.kernels.scoring import ABSOLUTE, DEMERIT, RISE_SETTLE, SQUARED
+from gainsmith.tuning.simulation import needs_stepping
 
 SETTLING_SHARE = 0.02
 REGULATOR_BAND = 0.002
@@ -17,6 +18,11 @@ REGULATOR_BAND = 0.002
 def settling_band(plant: Plant) -> float:
     """A share of a target of zero has no width, so a regulator's band is in its own units."""
     return REGULATOR_BAND if plant.regulator else SETTLING_SHARE * abs(plant.setpoint_step)
+
+
+def _slack(plant: Plant) -> float:
+    """How far the simulation may misjudge a peak, as a share of the settling band."""
+    return 5e-3 if needs_stepping(plant) else 2e-5
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,11 @@ COSTS = {
     "fd": Cost(
         "(weight·overshoot)² + (weight·undershoot)² + settling time²",
         DEMERIT,
-        lambda plant, given: [given["weight"], given["band"] or settling_band(plant)],
+        lambda plant, given: [
+            given["weight"],
+            given["band"] or settling_band(plant),
+            _slack(plant),
+        ],
         {
             "weight": Parameter(10.0, "of the peaks against the time", "non-negative"),
             "band": Parameter(None, "half-width of the settling band"),
@@ -54,7 +64,7 @@ COSTS = {
     "iae-rise-settle": Cost(
         "0.30 IAE + 0.25 rise time + 0.45 settling time",
         RISE_SETTLE,
-        lambda _, given: [given["iae"], given["rise"], given["settle"]],
+        lambda plant, given: [given["iae"], given["rise"], given["settle"], _slack(plant)],
         {
             name: Parameter(weight, "weight", "non-negative")
             for name, weight in (("iae", 0.30), ("rise", 0.25), ("settle", 0.45))

@@ -12,7 +12,7 @@ from gainsmith.plants.presets import PRESETS
 from gainsmith.tuning import ranges
 from gainsmith.tuning.costs import COSTS, checked_cost
 from gainsmith.tuning.layout import Layout, gain_array, in_order
-from gainsmith.tuning.scales import shape, step_count
+from gainsmith.tuning.scales import loop_frequency, shape, step_count
 from gainsmith.tuning.simulation import MAX_STEPS, needs_stepping, passes_slope
 from gainsmith.tuning.task import Request, Task
 from gainsmith.tuning.uncertainty import checked_uncertainty
@@ -76,10 +76,11 @@ def _timed(plant: Plant, task: Task, given: Mapping[str, Any], gains: Array, pap
             math.ceil(_PRESET_STEPS * max(task.horizon / paper.horizon, 1)), MAX_STEPS // 16
         )
         return replace(task, steps=steps)
-    if needs_stepping(plant) and task.horizon * shape(plant).pace()[0] > 2**15:
+    longest = 2**15 / min(shape(plant).pace()[0], loop_frequency(plant, gains))
+    if needs_stepping(plant) and task.horizon > longest:
         raise ValueError(
             f"a horizon of {task.horizon:g} s is too long to step this plant through; "
-            f"keep it under {2**15 / shape(plant).pace()[0]:.3g} s"
+            f"keep it under {longest:.3g} s"
         )
     return replace(task, steps=step_count(plant, gains, task.horizon))
 

@@ -1,7 +1,7 @@
 """Step and load metrics, from a response that is followed until it has settled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def step_metrics(t: Array, output: Array, final: float) -> StepMetrics:
     return StepMetrics(
         final,
         finite_or_none(scoring.rise_time(t, error, 1.0)),
-        finite_or_none(scoring.settling_time(t, error, SETTLING_SHARE)),
+        finite_or_none(scoring.settling_time(t, error, SETTLING_SHARE, 0.0)),
         *(100 * share if share > 1e-10 else 0.0 for share in (over, under)),
     )
 
@@ -137,7 +137,12 @@ def response_metrics(plant: Plant, gains: Array, load: bool) -> StepMetrics:
     end = final[plant.scored[0]]
     if not (math.isfinite(end) and np.isfinite(response.output).all()):
         return StepMetrics()
-    return step_metrics(response.t, response.output, float(end))
+    # A miss that only the rounding of typed gains makes must not set these apart from the cost's.
+    on_target = not load and math.isclose(end, plant.setpoint_step, rel_tol=2e-5)
+    found = step_metrics(
+        response.t, response.output, plant.setpoint_step if on_target else float(end)
+    )
+    return replace(found, final_value=float(end))
 
 
 def load_metrics(plant: Plant, gains: Array) -> tuple[LoadMetrics, dict[str, SignalMetrics]]:
@@ -157,7 +162,7 @@ def load_metrics(plant: Plant, gains: Array) -> tuple[LoadMetrics, dict[str, Sig
         signal.name: SignalMetrics(
             float(end),
             _peak(t, row),
-            finite_or_none(scoring.settling_time(t, row - end, settling_band(plant))),
+            finite_or_none(scoring.settling_time(t, row - end, settling_band(plant), 0.0)),
         )
         for signal, row, end in zip(plant.outputs, values, final, strict=True)
         if plant.regulator

@@ -80,7 +80,8 @@ def loop_frequency(plant: Plant, gains: Array) -> float:
     crossing = loop.unwarped(crossovers(loop.open_loop(gains))).max(initial=0.0) * loop.scale
     if plant.delay:  # nothing faster is stable
         crossing = min(crossing, math.pi / plant.delay)
-    return max(float(crossing), shape(plant).pace()[0])
+    # A short dead time makes a plant capable of far more than gentle gains ask of it.
+    return max(float(crossing), min(shape(plant).pace()[0], 10 * float(crossing) or math.inf))
 
 
 def step_count(plant: Plant, gains: Array, horizon: float, fineness: int = 1) -> int:

@@ -17,6 +17,7 @@ from gainsmith.tuning.kernels.stability import open_loop, rational_growth, root_
 BLOCK = 32
 STRETCHES = 16  # a count of steps is a multiple of BLOCK * STRETCHES
 MAX_STEPS = 2**20
+_GREGORY = (95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160)  # end weights of a sixth-order rule
 
 
 @helper
@@ -108,7 +109,8 @@ def _sample(
     matrix: Array, outputs: Array, start: Array, horizon: float, steps: int, fastest: float
 ) -> tuple[Array, Array, Array]:
     step, levels, stretch = horizon / steps, 0, steps // STRETCHES
-    while step * fastest > 0.5 and levels < 64:
+    # A loop that needs a finer start at all gets an ample one, since each level is cheap.
+    while step * fastest > (0.125 if levels else 0.5) and levels < 64:
         step, levels = step / 2.0, levels + 1
     total = steps + levels * stretch + 1
     grid, values = np.empty((3, total)), np.empty((len(outputs), total + BLOCK))
@@ -123,10 +125,9 @@ def _sample(
         t, weights = grid[0, at : at + count + 1], grid[1, at : at + count + 1]
         for k in range(count + 1):
             t[k], weights[k] = time + step * np.int32(k), step
-        # Gregory's end corrections make the trapezoidal rule fourth order.
-        weights[0], weights[-1] = shared_weight + step * 3 / 8, step * 3 / 8
-        weights[1] = weights[-2] = step * 7 / 6
-        weights[2] = weights[-3] = step * 23 / 24
+        for k in range(len(_GREGORY)):
+            weights[k] = weights[-1 - k] = step * _GREGORY[k]
+        weights[0] += shared_weight
         if level < levels:
             at, time, shared_weight, step = at + count, t[-1], weights[-1], 2.0 * step
             _double(change, np.empty(change.shape))
@@ -137,10 +138,11 @@ def _sample(
 def _is_coarse(weights: Array, e: Array) -> bool:
     """Whether the signal rings with fewer than about 25 samples to a cycle."""
     middle, following, bend, size = e[1:], e[2:], 0.0, 0.0
+    last = e[len(weights) - 1]
     for k in range(len(weights) - 2):
         bend += weights[k] * abs(e[k] - 2.0 * middle[k] + following[k])
-        size += weights[k] * abs(e[k])
-    return bend > 0.06 * size
+        size += weights[k] * abs(e[k] - last)
+    return bend > 0.06 * size + 1e-12 * abs(last) * weights[-2] * len(weights)
 
 
 @kernel

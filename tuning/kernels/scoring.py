@@ -80,34 +80,51 @@ def rise_time(t: Array, e: Array, step: float) -> float:
     return late - _first_reach(t, e, sign, -0.9 * abs(step)) if late < math.inf else math.inf
 
 
-@kernel
-def settling_time(t: Array, e: Array, band: float) -> float:
-    """When e enters ±band for good. Infinite if it ends outside."""
-    for k in range(len(t) - 1, -1, -1):
-        if not abs(e[k]) <= band:
-            return _crossing(t, e, k, band if e[k] > 0.0 else -band) if k < len(t) - 1 else math.inf
-    return 0.0
-
-
-@kernel
-def highest(t: Array, e: Array, sign: float) -> float:
-    """The largest value of sign·e, from a parabola where the peak is smooth."""
-    k, best = 0, -math.inf
-    for i in range(len(t)):
-        if sign * e[i] > best:
-            k, best = i, sign * e[i]
+@helper
+def _summit(t: Array, e: Array, k: int, sign: float) -> tuple[float, float]:
+    """Time and height of the peak of sign·e near sample k; the sample's own if it is not smooth."""
     if k < 2 or k > len(t) - 3:
-        return best
+        return t[k], sign * e[k]
     left = sign * (e[k] - e[k - 1]) / (t[k] - t[k - 1])
     right = sign * (e[k + 1] - e[k]) / (t[k + 1] - t[k])
     # A smooth peak goes on steepening on both sides; a jump or a corner does not.
     before = sign * (e[k - 1] - e[k - 2]) / (t[k - 1] - t[k - 2])
     after = sign * (e[k + 2] - e[k + 1]) / (t[k + 2] - t[k + 1])
     if before <= 1.2 * left or after >= 1.2 * right or left <= right:
-        return best
-    bend = (right - left) / (t[k + 1] - t[k - 1])
-    slope = left + bend * (t[k] - t[k - 1])
-    return best - slope * slope / (4.0 * bend)
+        return t[k], sign * e[k]
+    time = 0.5 * (t[k - 1] + t[k] + (t[k + 1] - t[k - 1]) * left / (left - right))
+    return time, max(sign * _cubic(t, e, k - 1 if time < t[k] else k, time), sign * e[k])
+
+
+@kernel
+def settling_time(t: Array, e: Array, band: float, slack: float) -> float:
+    """When e enters ±band for good. Infinite if it ends outside.
+
+    A search drives a peak to the very edge of the band, so peaks are found between the samples,
+    and one within the share `slack` of the edge counts as outside.
+    """
+    last = len(t) - 1
+    for k in range(last, -1, -1):
+        if abs(e[k]) <= 0.9 * band:
+            continue
+        sign = 1.0 if e[k] > 0.0 else -1.0
+        if not abs(e[k]) <= band:
+            return _crossing(t, e, k, sign * band) if k < last else math.inf
+        if 0 < k < last and abs(e[k - 1]) <= abs(e[k]) > abs(e[k + 1]):
+            time, height = _summit(t, e, k, sign)
+            if height > band * (1.0 - slack):
+                return time
+    return 0.0
+
+
+@kernel
+def highest(t: Array, e: Array, sign: float) -> float:
+    """The largest value of sign·e."""
+    k, best = 0, -math.inf
+    for i in range(len(t)):
+        if sign * e[i] > best:
+            k, best = i, sign * e[i]
+    return _summit(t, e, k, sign)[1]
 
 
 @kernel
@@ -125,11 +142,11 @@ def score(t: Array, weights: Array, errors: Array, step: float, kind: int, terms
         elif kind == DEMERIT:
             over, under = max(highest(t, e, sign), 0.0), max(highest(t, e, -sign) - abs(step), 0.0)
             total += terms[0] ** 2 * (over * over + under * under)
-            total += min(settling_time(t, e, terms[1]), horizon) ** 2
+            total += min(settling_time(t, e, terms[1], terms[2]), horizon) ** 2
         elif kind == RISE_SETTLE:
             total += terms[0] * _absolute_integral(t, weights, e, 0.0)
             total += terms[1] * min(rise_time(t, e, step), horizon)
-            total += terms[2] * min(settling_time(t, e, 0.02 * abs(step)), horizon)
+            total += terms[2] * min(settling_time(t, e, 0.02 * abs(step), terms[3]), horizon)
         else:
             total += 100.0 * max(highest(t, e, sign), 0.0) / abs(step)
     return total if total < CEILING else CEILING

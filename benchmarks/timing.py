@@ -1,0 +1,63 @@
+"""Timing that the benchmarks share."""
+
+import os
+import time
+import tracemalloc
+from contextlib import contextmanager
+
+import numpy as np
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def medians(*functions, repeats=9):
+    """Timed in turn, so that a slow spell of the machine falls on all alike."""
+    for function in functions:
+        function()
+    return np.median([[*map(seconds, functions)] for _ in range(repeats)], axis=0)
+
+
+def peak_memory(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@contextmanager
+def threads(count):
+    os.environ["GAINSMITH_THREADS"] = str(count)
+    try:
+        yield
+    finally:
+        del os.environ["GAINSMITH_THREADS"]
+
+
+def stable_points(problem, count):
+    """Only stable gains are timed: an unstable loop is never simulated, which would flatter us."""
+    low, high = np.transpose(problem.bounds)
+    points = np.random.default_rng(0).uniform(low, high, (20 * count, len(low)))
+    return points[problem(points) < 1e30][:count]
+
+
+def duration(value):
+    unit, size = next(pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 0)) if value >= pair[1])
+    return f"{value / (size or 1e-6):.3g} {unit}"
+
+
+def row(measure, ours, theirs, target):
+    ratio = theirs / ours
+    verdict = f"{target:g}×" + ("" if ratio >= target else ", MISSED")
+    return (
+        measure,
+        duration(ours),
+        duration(theirs),
+        f"{ratio:,.{0 if ratio > 20 else 2}f}×",
+        verdict,
+    )

@@ -1,0 +1,28 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from gainsmith.cli.main import main
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder. The first argument is split."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(words, *more):
+        status = main([*words.split(), *map(str, more)])
+        return Outcome(status, *capsys.readouterr())
+
+    return run

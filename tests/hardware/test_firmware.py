@@ -1,0 +1,156 @@
+"""The sketch, compiled for the Uno and run under simavr."""
+
+import json
+import shutil
+import subprocess
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import serial
+
+from gainsmith.hardware.drivers import UnoRig
+from gainsmith.hardware.protocol import frame
+from gainsmith.hardware.rig import RigFault
+from gainsmith.hardware.settings import SKETCH, RigSettings
+from support import COMMAND, missing, wait_for
+
+ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
+PACKAGES = "simavr libsimavr-dev libelf-dev gcc-avr avr-libc arduino-core-avr"
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    if not (shutil.which("avr-gcc") and ARDUINO.exists() and Path("/usr/include/simavr").exists()):
+        missing(f"needs the Debian packages {PACKAGES}")
+    folder, core = tmp_path_factory.mktemp("firmware"), ARDUINO / "cores" / "arduino"
+    flags = (
+        "-mmcu=atmega328p -DF_CPU=16000000L -DARDUINO=10819 -Os -fno-exceptions "
+        "-std=gnu++11 -w -ffunction-sections -Wl,--gc-sections"
+    )
+    names = (
+        "main.cpp wiring.c wiring_analog.c wiring_digital.c hooks.c WInterrupts.c "
+        "Print.cpp HardwareSerial.cpp HardwareSerial0.cpp abi.cpp"
+    )
+    includes = [f"-I{core}", f"-I{ARDUINO}/variants/standard", "-DDECIMAL_DIG=__DECIMAL_DIG__"]
+    sources = [
+        *(core / name for name in names.split()),
+        "-x",
+        "c++",
+        "-include",
+        "Arduino.h",
+        SKETCH,
+    ]
+    subprocess.run(
+        ["avr-gcc", *flags.split(), *includes, *sources, "-o", folder / "uno.elf"], check=True
+    )
+    harness = Path(__file__).with_name("avr_bench.c")
+    subprocess.run(
+        ["cc", "-O2", harness, "-l:libsimavr.a", "-lelf", "-o", folder / "bench"], check=True
+    )
+    return folder
+
+
+@pytest.fixture
+def board(built):
+    """The board's own clock, pins and temperature, as simavr has them."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with subprocess.Popen([built / "bench", built / "uno.elf"], **pipes) as process:
+        port = next(line.split()[1] for line in process.stdout if line.startswith("port "))
+        state = SimpleNamespace(
+            port=port, time=0, order=lambda letter: print(letter, file=process.stdin)
+        )
+
+        def follow():
+            for line in process.stdout:
+                state.time, state.heater, state.blower, state.celsius = map(float, line.split())
+
+        def settle(seconds=0.1):
+            until = state.time + seconds
+            wait_for(lambda: state.time > until)
+
+        state.settle, reader = settle, threading.Thread(target=follow)
+        reader.start()
+        settle()
+        yield state
+        process.kill()
+        reader.join()
+
+
+def rig_run(board, folder, seconds):
+    words = [
+        "--rig",
+        "uno",
+        "--port",
+        board.port,
+        "--gains",
+        "kp=1,ki=0.4,beta=0.5",
+        "--setpoint",
+        "32",
+    ]
+    return subprocess.Popen(
+        [*COMMAND, "rig", "run", *words, "--duration", str(seconds), "--out", folder],
+        stdout=subprocess.DEVNULL,
+    )
+
+
+def test_it_holds_a_set_point_through_the_driver(board, tmp_path):
+    assert rig_run(board, tmp_path, 15).wait(180) == 0
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert result["final_temperature"] == pytest.approx(32, abs=0.3)
+    assert (board.heater, board.blower) == (0, 0)
+
+
+def test_the_heater_is_off_within_three_seconds_of_sigkill(board, tmp_path):
+    with rig_run(board, tmp_path, 600) as host:
+        wait_for(lambda: board.heater > 0)
+        board.settle(0.5)
+        host.kill()
+        killed_at = board.time
+    board.settle()
+    assert board.heater > 0
+    wait_for(lambda: board.heater == 0)
+    assert board.time - killed_at < 3
+
+
+@pytest.mark.parametrize(("order", "cause"), [("h", "over-temperature"), ("r", "was reset")])
+def test_the_board_cuts_the_heater_though_the_host_insists(board, order, cause):
+    with UnoRig(RigSettings("uno", port=board.port)) as rig:
+        rig.heat(4)
+        board.settle(1.1)
+        assert (board.heater, rig.read().blower_rpm) == (
+            pytest.approx(4),
+            pytest.approx(1800, rel=0.1),
+        )
+        board.order(order)
+        board.settle()
+        rig.heat(4)
+        board.settle()
+        assert board.heater == 0
+        with pytest.raises(RigFault, match=cause):
+            rig.read()
+
+
+def test_no_bad_line_heats(board):
+    def heater_after(data):
+        port.write(data)
+        board.settle()
+        return board.heater
+
+    with serial.Serial(board.port) as port:
+        assert heater_after(frame(1, "S 255 153")) == 0  # no limits yet
+        assert heater_after(frame(2, "L 700 700 700")) == 0
+        for text in (
+            "S 256 153",
+            "S 255 0",
+            "S -1 153",
+            "S 65791 153",
+            "S nan 153",
+            "S 255",
+            "S 255 153 1",
+        ):
+            assert heater_after(frame(3, text)) == 0
+        assert heater_after(frame(4, "S 155 153").replace(b"155", b"255")) == 0
+        assert heater_after(b"x" * 100 + frame(5, "S 255 153")) == 0
+        assert heater_after(frame(6, "S 255 153")) == 5

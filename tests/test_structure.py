@@ -1,0 +1,116 @@
+"""The folders' import rules, the public surface, the wheel, and the kernel cache."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+import gainsmith
+from support import ROOT
+
+BASE = {"plants", "controllers", "optimizers"}
+MAY_IMPORT = {
+    **{folder: set() for folder in BASE},
+    "tuning": BASE,
+    "hardware": {"plants", "controllers"},
+    "reports": BASE | {"tuning", "hardware"},
+    "cli": BASE | {"tuning", "hardware", "reports"},
+    "api": BASE | {"tuning", "hardware", "reports", "cli"},
+}
+EXCEPTIONS = {("tuning/result.py", "reports")}  # Result.plot(), imported as it is called
+
+
+def shipped(folder):
+    return [
+        path
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    ]
+
+
+def test_imports_run_one_way():
+    against = set()
+    for folder, allowed in MAY_IMPORT.items():
+        for path in (ROOT / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                    for top, *rest in ((prefix + alias.name).split(".") for alias in node.names):
+                        if top == "gainsmith" and (rest or ["api"])[0] not in allowed | {folder}:
+                            against.add((path.relative_to(ROOT).as_posix(), (rest or ["api"])[0]))
+    assert against == EXCEPTIONS
+
+
+def test_the_public_names_are_those_that_the_manual_gives():
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert (
+        dir(gainsmith)
+        == sorted(gainsmith.__all__)
+        == sorted(" ".join(gainsmith._HOMES.values()).split())
+    )
+    for name in gainsmith.__all__:
+        assert getattr(gainsmith, name).__doc__ and f"`{name}" in manual
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
+    for name in MAY_IMPORT:
+        shutil.copytree(ROOT / name, source / name)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"],
+        cwd=source,
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
+        wheel.extractall(site)
+    return site
+
+
+def test_the_wheel_holds_every_source_and_data_file(unpacked):
+    for folder in MAY_IMPORT:
+        for path in shipped(folder):
+            inside = path.relative_to(ROOT / "api" if folder == "api" else ROOT)
+            assert (unpacked / "gainsmith" / inside).read_bytes() == path.read_bytes()
+
+
+def test_the_cache_lies_outside_the_install_and_follows_an_edit_to_a_helper(unpacked, tmp_path):
+    script = """
+import logging; logging.basicConfig(level="INFO")
+from gainsmith.tuning.kernels.scoring import unstable_cost
+print(unstable_cost(0.0))
+"""
+    paths = {
+        "PYTHONPATH": str(unpacked),
+        "GAINSMITH_CACHE_DIR": str(tmp_path),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+
+    def compiles():
+        done = subprocess.run(
+            [sys.executable, "-c", script],
+            env=os.environ | paths,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        return "Compiling" in done.stderr
+
+    before = sorted(unpacked.rglob("*"))
+    assert (compiles(), compiles()) == (True, False)
+    helper = unpacked / "gainsmith" / "controllers" / "sampled.py"
+    original = helper.read_bytes()
+    try:
+        helper.write_bytes(original + b"\n")
+        assert compiles()
+    finally:
+        helper.write_bytes(original)
+    assert sorted(unpacked.rglob("*")) == before

@@ -1,0 +1,195 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gainsmith
+from gainsmith.tuning.studies import significance
+from support import COMMAND, posix_only, wait_for
+
+PROBLEMS, OPTIMIZERS = ["hfe", "quartic:5", "spring"], ["auto", "symbiotic", "squirrel"]
+SIZE = {"runs": 8, "budget": 1500}
+
+
+def numbers(runs):
+    return [(run.key, run.cost, run.x, run.history) for run in runs]
+
+
+@pytest.fixture(scope="module")
+def local():
+    return gainsmith.compare(PROBLEMS, OPTIMIZERS, jobs=1, **SIZE)
+
+
+def lines(path):
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def test_the_tables_are_those_of_the_runs(local):
+    spring = gainsmith.benchmark("spring")
+    costs = [
+        [gainsmith.minimize(spring, method=name, budget=1500, seed=seed).fun for seed in range(8)]
+        for name in OPTIMIZERS
+    ]
+    row = next(
+        row for row in local.summary if (row["problem"], row["optimizer"]) == ("spring", "auto")
+    )
+    expected = [
+        min(costs[0]),
+        np.mean(costs[0]),
+        np.median(costs[0]),
+        max(costs[0]),
+        np.std(costs[0], ddof=1),
+    ]
+    assert [row[key] for key in ("best", "mean", "median", "worst", "std")] == pytest.approx(
+        expected
+    )
+    assert row["success_rate"] == np.mean(np.array(costs[0]) <= 0.012665232788319 * 1.001)
+    pair, group = (
+        next(row for row in local.tests[part] if row["problem"] == "spring")
+        for part in ("pairs", "groups")
+    )
+    assert pair["wilcoxon_p"] == pytest.approx(stats.mannwhitneyu(*costs[:2]).pvalue)
+    assert pair["t_test_p"] == pytest.approx(stats.ttest_ind(*costs[:2], equal_var=False).pvalue)
+    assert (group["anova_p"], group["friedman_p"]) == pytest.approx(
+        (stats.f_oneway(*costs).pvalue, stats.friedmanchisquare(*costs).pvalue)
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_ties_are_sound():
+    zeros, ones = np.zeros(9), np.ones(9)
+    assert significance.holm([0.01, 0.04, 0.03, 0.005]) == pytest.approx([0.03, 0.06, 0.06, 0.02])
+    assert significance.rank_sum(zeros, zeros) == significance.signed_rank(ones, ones) == 1
+    assert significance.t_test(ones, ones) == significance.anova([zeros] * 3) == 1
+    assert significance.friedman(np.zeros((9, 3))) == 1
+    assert significance.t_test(zeros, ones) == 0 < significance.rank_sum(zeros, ones) < 0.001
+    assert significance.t_test(zeros, ones * np.inf) is None
+    assert np.ptp(significance.merged_ties(np.array([1, 1 + 1e-14, 1 - 1e-13]))) == 0
+
+
+def test_workers_give_the_same_numbers(local):
+    assert numbers(gainsmith.compare(PROBLEMS, OPTIMIZERS, jobs=3, **SIZE).runs) == numbers(
+        local.runs
+    )
+
+
+@posix_only
+def test_a_killed_study_resumes_to_the_same_numbers(local, tmp_path):
+    words = [
+        *PROBLEMS,
+        "--optimizers",
+        ",".join(OPTIMIZERS),
+        "--runs",
+        "8",
+        "--budget",
+        "1500",
+        "--jobs",
+        "2",
+    ]
+    with subprocess.Popen([*COMMAND, "compare", *words, "--out", tmp_path]) as process:
+        wait_for(lambda: lines(tmp_path / "runs.jsonl") >= 10)
+        process.send_signal(signal.SIGKILL)
+    stored = lines(tmp_path / "runs.jsonl")
+    assert stored < len(local.runs)
+    with (tmp_path / "runs.jsonl").open("a") as file:
+        file.write('{"problem": "hf')
+    with pytest.raises(ValueError, match="other seeds"):
+        gainsmith.compare(PROBLEMS, OPTIMIZERS, runs=9, budget=1500, out=tmp_path)
+    heard = []
+    resumed = gainsmith.compare(
+        PROBLEMS,
+        OPTIMIZERS,
+        jobs=1,
+        out=tmp_path,
+        progress=lambda done, _: heard.append(done),
+        **SIZE,
+    )
+    assert heard[0] == stored
+    assert numbers(resumed.runs) == numbers(local.runs)
+
+
+@posix_only
+def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(local, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    file = tmp_path / "scheduler.json"
+
+    def start(role, *words):
+        common = [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            file,
+        ]
+        return subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *words], cwd=tmp_path
+        )
+
+    processes = [start("scheduler", "--port", "0")]
+    try:
+        processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+
+        def progress(done, _):
+            if done == 30:
+                processes[1].kill()
+
+        study = gainsmith.compare(
+            PROBLEMS, OPTIMIZERS, scheduler=address, progress=progress, **SIZE
+        )
+        assert processes[1].wait(10) == -signal.SIGKILL
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert numbers(study.runs) == numbers(local.runs)
+
+
+def test_a_failing_run_is_recorded_and_the_study_goes_on():
+    def fickle(search):
+        luck = search.rng.random()  # 0.64, 0.51, 0.26, 0.09 and 0.94 for the seeds 0 to 4
+        if luck < 0.1:
+            os._exit(1)
+        if luck < 0.3:
+            raise ZeroDivisionError("bad luck")
+        yield search.uniform(search.budget)
+
+    study = gainsmith.compare(["sphere:2"], [fickle, "auto"], runs=5, budget=50, jobs=2)
+    errors = [run.error for run in study.runs]
+    assert (
+        errors
+        == [None, None, "ZeroDivisionError: bad luck", "its worker process died"] + [None] * 6
+    )
+    assert [row["failed"] for row in study.summary] == [2, 0]
+
+
+def test_the_centre_test_flags_only_what_owes_its_results_to_the_centre():
+    study = gainsmith.compare(
+        ["rastrigin:10"], ["isos", "auto"], runs=6, budget=3000, centre_test=True, jobs=1
+    )
+    assert {row["optimizer"]: row["flagged"] for row in study.centre_bias} == {
+        "improved-symbiotic": True,
+        "auto": False,
+    }
+
+
+def test_reproduce_sets_our_figure_beside_the_papers():
+    found = gainsmith.reproduce("ssa", runs=1, jobs=1)
+    rows = {row["problem"]: row for row in found.rows}
+    assert (rows["hfe"]["published"], rows["hfe"]["budget"], rows["hfe"]["reproduced"]) == (
+        40.149,
+        800,
+        "yes",
+    )
+    assert rows["hfe"]["ours"] == gainsmith.tune("hfe", optimizer="squirrel", budget=800).cost
+    assert rows["rastrigin"]["reproduced"] == "no"
+    assert "1 of 30 runs" in found.notes[0]
