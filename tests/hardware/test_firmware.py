@@ -34,14 +34,8 @@ def built(tmp_path_factory):
         "Print.cpp HardwareSerial.cpp HardwareSerial0.cpp abi.cpp"
     )
     includes = [f"-I{core}", f"-I{ARDUINO}/variants/standard", "-DDECIMAL_DIG=__DECIMAL_DIG__"]
-    sources = [
-        *(core / name for name in names.split()),
-        "-x",
-        "c++",
-        "-include",
-        "Arduino.h",
-        SKETCH,
-    ]
+    (folder / "sketch.cpp").write_text("#include <Arduino.h>\n" + SKETCH.read_text())
+    sources = [*(core / name for name in names.split()), folder / "sketch.cpp"]
     subprocess.run(
         ["avr-gcc", *flags.split(), *includes, *sources, "-o", folder / "uno.elf"], check=True
     )
@@ -72,10 +66,12 @@ def board(built):
 
         state.settle, reader = settle, threading.Thread(target=follow)
         reader.start()
-        settle()
-        yield state
-        process.kill()
-        reader.join()
+        try:
+            settle()
+            yield state
+        finally:
+            process.kill()
+            reader.join()
 
 
 def rig_run(board, folder, seconds):
