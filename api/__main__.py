@@ -1,4 +1,4 @@
-from gainsmith.cli.main import main
+from gainsmith.cli.main import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

@@ -68,7 +68,7 @@ def whole_jobs():
     yield (*row("The same with `--out` and three figures", drawn, script, 0)[:4], "none")
     yield (
         *row("The very first run, compiling", first, script, 0)[:4],
-        "0.33×" + ", MISSED" * (first > 3 * script),
+        "0.33×" + (", MISSED" if first > 3 * script else ""),
     )
 
 

@@ -1,5 +1,6 @@
 """The `gainsmith` command. Each command imports what it needs as it runs, so help is instant."""
 
+import gc
 import logging
 import os
 import re
@@ -109,3 +110,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"error: {failure[0]}")
         return failure[1]
     return status or 0
+
+
+def run() -> int:
+    """`main`, as a process of its own."""
+    # Importing and compiling make many objects and little garbage, and exit need not sift them.
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()

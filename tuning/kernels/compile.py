@@ -3,11 +3,14 @@
 Numba checks only the file that a function stands in, so a cached kernel would outlive an edit to
 a function that it calls. The cache's folder is therefore named by a hash of all kernel sources.
 It lies in the user's cache folder, so a read-only install works too.
+
+Kernels write `0 * n` for a zero that they pass on: a literal would compile the callee twice.
 """
 
 import hashlib
 import logging
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +18,8 @@ from typing import Any, TypeVar
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from gainsmith.controllers import sampled
 
@@ -64,20 +68,37 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    # Numba reads the setting while decorating; other libraries' kernels must not inherit it.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _FOLDER or ""
-    try:
-        return numba.njit(
-            nogil=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True, **options
-        )(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+class _Cache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # Numba reads the setting here; other libraries' kernels must not inherit it.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _FOLDER
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = theirs
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import its whole compiler, a quarter of a command's time."""
+        rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):  # a damaged file: compile it anew
+            self.flush()
+            return None
+
+
+def _compiled(function: Function, **options: Any) -> Any:
+    return numba.njit(
+        nogil=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True, **options
+    )(function)
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. It releases the GIL."""
-    return _compiled(function, cache=_FOLDER is not None)
+    compiled = _compiled(function)
+    if _FOLDER:
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def helper(function: Function) -> Function:

@@ -118,7 +118,7 @@ def _sample(
     for j in range(len(start)):
         state[j] = start[j]
     change = _exponential_less_identity(matrix, step, fastest)
-    at, time, shared_weight = 0, 0.0, 0.0
+    at, time, shared_weight = 0 * steps, 0.0, 0.0
     for level in range(levels + 1):
         count = total - 1 - at if level == levels else stretch if level else 2 * stretch
         _fill_stretch(change, outputs, state, count // BLOCK, values, at)
@@ -187,7 +187,7 @@ def exact_costs(
     kind: int,
     terms: Array,
 ) -> None:
-    first = 0 * len(gains)  # a literal 0 would make Numba compile open_loop a second time
+    first = 0 * len(gains)
     for i in range(len(gains)):
         loop = open_loop(minors, gains[i], first, scale, 0.0)
         growth = rational_growth(loop)

@@ -120,7 +120,7 @@ def settling_time(t: Array, e: Array, band: float, slack: float) -> float:
 @kernel
 def highest(t: Array, e: Array, sign: float) -> float:
     """The largest value of sign·e."""
-    k, best = 0, -math.inf
+    k, best = 0 * len(t), -math.inf
     for i in range(len(t)):
         if sign * e[i] > best:
             k, best = i, sign * e[i]
