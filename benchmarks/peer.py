@@ -16,7 +16,7 @@ def hfe(kp, ki, beta):
 
 
 def lfc(kp, ki, kd):
-    """Rows over the states f, power, valve and integral of each area, the tie line, and the load."""
+    """Rows over each area's f, power, valve and integral, then the tie line and the load."""
     *areas, (tie, load) = np.split(np.eye(10), [4, 8])
     dtie, rows = 0.545 * (areas[0][0] - areas[1][0]), []
     for (f, power, valve, integral), sign, demand in zip(areas, (1, -1), (0.1, 0), strict=True):

@@ -1,4 +1,4 @@
-"""Print the tables of the docs as Markdown: python benchmarks/run.py [speed scaling jitter loops]"""
+"""Print the tables of the docs: python benchmarks/run.py [speed scaling jitter loops]"""
 
 import importlib
 import os

@@ -1,9 +1,11 @@
 """Ratios to a peer, each from one run."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import control
 import numpy as np
@@ -57,8 +59,14 @@ def whole_jobs():
             )
 
         command = ("-m", "gainsmith", "tune", "avr")
-        first = seconds(process(*command))
-        ours, drawn, script = medians(
+
+        def first_run():
+            shutil.rmtree(folder)
+            Path(folder).mkdir()
+            process(*command)()
+
+        first, ours, drawn, script = medians(
+            first_run,
             process(*command),
             process(*command, "--out", "a", "--force"),
             process(peer.__file__),
@@ -128,12 +136,11 @@ def algorithm_overhead():
 def processes():
     def study(jobs):
         return lambda: gainsmith.compare(
-            ["rastrigin", "hfe"], ["sos", "fssa"], runs=20, budget=30_000, jobs=jobs
+            ["rastrigin", "hfe"], ["sos", "fssa"], runs=15, budget=30_000, jobs=jobs
         )
 
-    yield row(
-        "A study of 80 runs, two processes against one", seconds(study(2)), seconds(study(1)), 1.7
-    )
+    two, one = medians(study(2), study(1), repeats=3)
+    yield row("A study of 60 runs, two processes against one", two, one, 1.7)
 
 
 def rows():

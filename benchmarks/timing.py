@@ -9,6 +9,7 @@ import numpy as np
 
 
 def seconds(function):
+    time.sleep(0.2)  # after the peer's turn, BLAS threads spin on the other core for a while
     start = time.perf_counter()
     function()
     return time.perf_counter() - start

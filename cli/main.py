@@ -116,6 +116,8 @@ def run() -> int:
     """`main`, as a process of its own."""
     # Importing and compiling make many objects and little garbage, and exit need not sift them.
     gc.set_threshold(100_000)
+    # On matrices this small, BLAS threads only take the cores from the kernels.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         return main()
     finally:

@@ -66,7 +66,7 @@ def compare(
         bool,
         opt.switch(
             "--centre-test",
-            "Also run classical functions shifted, and flag a pull to the centre.centre.",
+            "Also run classical functions shifted, and flag a pull to the centre.",
         ),
     ] = False,
     tolerance: Annotated[

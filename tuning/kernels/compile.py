@@ -109,3 +109,11 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper for an inner loop, where a call would cost more than its work."""
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def spliced(function: Function) -> Function:
+    """A helper with one caller, compiled as part of it.
+
+    Each level of calls optimises all the code below it again, which the first run waits for.
+    """
+    return _compiled(function, no_cpython_wrapper=True, inline="always")

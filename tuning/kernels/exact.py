@@ -9,7 +9,7 @@ import numpy as np
 
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.closing import close_loop
-from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.compile import helper, kernel, spliced
 from gainsmith.tuning.kernels.multiply import multiply
 from gainsmith.tuning.kernels.scoring import score, unstable_cost
 from gainsmith.tuning.kernels.stability import open_loop, rational_growth, root_scale
@@ -29,7 +29,7 @@ def _double(change: Array, spare: Array) -> None:
             change[i, j] = 2.0 * change[i, j] + spare[i, j]
 
 
-@helper
+@spliced
 def _exponential_less_identity(matrix: Array, step: float, fastest: float) -> Array:
     """Taylor's series to the ninth power, on a step short enough for it, then doubled."""
     size, halvings = len(matrix), 0
@@ -58,7 +58,7 @@ def _exponential_less_identity(matrix: Array, step: float, fastest: float) -> Ar
     return change
 
 
-@helper
+@spliced
 def _fill_stretch(
     change: Array, outputs: Array, state: Array, blocks: int, values: Array, at: int
 ) -> None:
@@ -104,7 +104,7 @@ def _fill_stretch(
         state[j] = states[blocks, j]
 
 
-@helper
+@spliced
 def _sample(
     matrix: Array, outputs: Array, start: Array, horizon: float, steps: int, fastest: float
 ) -> tuple[Array, Array, Array]:
@@ -134,7 +134,7 @@ def _sample(
     return grid[0], grid[1], values
 
 
-@helper
+@spliced
 def _is_coarse(weights: Array, e: Array) -> bool:
     """Whether the signal rings with fewer than about 25 samples to a cycle."""
     middle, following, bend, size = e[1:], e[2:], 0.0, 0.0

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.compile import helper, kernel, spliced
 
 
 @helper
@@ -198,7 +198,7 @@ def _delayed_is_unstable(loop: Array, delay: float, period: float) -> bool:
     return count != 0.0
 
 
-@helper
+@spliced
 def growth(loop: Array, delay: float, period: float) -> float:
     """0 for a stable loop; else the real part of its worst pole."""
     if delay == 0.0:
