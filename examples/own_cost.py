@@ -11,7 +11,7 @@ def error_and_effort(response: gainsmith.Response) -> float:
 
 
 plant = control.tf([1], [1, 3, 3, 1])
-result = gainsmith.tune(plant, controller="2dof-pi", cost=error_and_effort, budget=1500)
+result = gainsmith.tune(plant, controller="pi", cost=error_and_effort, budget=1500)
 print(result.gains, f"Ms {result.margins.ms:.2f}")
 print("bandwidth", control.bandwidth(result.closed_loop), "rad/s")
 result.plot("own-cost.png")
