@@ -119,7 +119,7 @@ class LogWriter:
 
 
 def read_log(path: Path, name: str) -> Recording:
-    columns = {column.name: column for column in read_columns(path)}
+    columns = {column.name.lower(): column for column in read_columns(path)}
     if not {"time", "heater", "temperature", "log_format"} <= columns.keys():
         raise ValueError(f"{path} is not a rig log or a saved result; for other logs, use identify")
     check_format({"format": int(np.nanmax(columns["log_format"].values))}, FORMAT, path)

@@ -31,11 +31,12 @@ def _decode(data: bytes) -> str:
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(head) / 3:
             return data.decode(encoding, errors="ignore")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
+    text = data.decode("utf-8", errors="replace")
+    strays = text.count("\ufffd")
+    if strays and 2 * strays >= len(text) - len(text.encode("ascii", errors="ignore")):
         # A legacy code page changes only names and units: digits are the same in all of them.
         return data.decode("cp1252", errors="replace")
+    return text
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -47,7 +48,9 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def check_format(document: dict[str, Any], newest: int, path: Path) -> None:
     version = document.get("format", 1)
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) not in (int, float) or version % 1 or version < 1:
+        raise ValueError(f"{path} gives its format as {version!r}; write a number such as {newest}")
+    if version > newest:
         raise ValueError(
             f"{path} has format {version!r}, and this gainsmith reads up to {newest}; "
             "upgrade gainsmith"

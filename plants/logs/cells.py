@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import lru_cache
@@ -11,7 +12,7 @@ import numpy as np
 from gainsmith.plants.model import Array
 
 _NUMBER = re.compile(
-    r"([-+]?(?:\d{1,3}(?:[ '’\u202f]\d{3})+|\d|[.,]\d)[\d.,]*(?:[eEdD][-+]?\d+)?)"
+    r"([-+]?(?:\d{1,3}(?:[ '’]\d{3})+|\d|[.,]\d)[\d.,]*(?:[eEdD][-+]?\d+)?)"
     r"\s*(?:%|°?[^\W\d_]{0,4})"
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
@@ -29,8 +30,9 @@ _DAY = 86_400
 
 def _digits(cell: str) -> str | None:
     """The number in a cell, less its unit and any spaces that group its digits."""
-    match = _NUMBER.fullmatch(cell.strip().lstrip("'").replace("−", "-"))
-    return re.sub("[ '’\u202f]", "", match[1]).lower().replace("d", "e") if match else None
+    plain = unicodedata.normalize("NFKC", cell)  # full-width digits and narrow spaces
+    match = _NUMBER.fullmatch(plain.strip().lstrip("'").replace("−", "-"))
+    return re.sub("[ '’]", "", match[1]).lower().replace("d", "e") if match else None
 
 
 def is_value(cell: str) -> bool:

@@ -21,8 +21,13 @@ _BYSTANDERS = re.compile(
     r"set ?point|soll|^sp\d*$|^ref|target|^index$|^sample$|^row$|^n[or]?\.?$", re.I
 )
 _SECONDS = {
-    "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3,
-    "min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600,
+    word: seconds
+    for words, seconds in {
+        "ns": 1e-9, "us µs μs micros microseconds": 1e-6, "ms msec millis milliseconds": 1e-3,
+        "s sec secs second seconds": 1, "min mins minute minutes": 60,
+        "h hr hrs hour hours": 3600, "d day days": 86_400,
+    }.items()
+    for word in words.split()
 }  # fmt: skip
 Choice = str | int | None
 
@@ -109,7 +114,9 @@ def _choose(
         times = _time_candidates(free)
         if len(times) != 1 and not has_dt:
             raise stop("time", ", or give the seconds between rows with --dt")
-        free = [one for one in free if one not in times[:1] or len(columns) == 2]
+        # Of two columns and a --dt, a steady one is an output that ramps, unless it is named.
+        if not (has_dt and len(columns) == 2 and not _by_name(times, "time")):
+            free = [one for one in free if one not in times[:1]]
         chosen["time"] = None if has_dt else times[0]
     free = [one for one in free if not _BYSTANDERS.search(one.name) and not one.is_clock]
     moving = [one for one in free if _changes(one).any()]
@@ -136,15 +143,34 @@ def _choose(
     return chosen | dict(zip(missing, rest, strict=False))
 
 
+def _unstated_unit(column: Column) -> float:
+    """Seconds, unless the values can only be a computer's clock or a spreadsheet's dates."""
+    start, step = np.nanmin(column.values), np.abs(_changes(column)).mean()
+    for unit in (1e-3, 1e-6, 1e-9):
+        if 1e9 < start * unit < 4e9:  # counted from 1970
+            return unit
+    if 36_000 < start < 73_000 and step < 0.05:  # the years 1998 to 2099, counted in days
+        if not re.search("date|stamp", column.name, re.I):
+            raise ValueError(
+                f"the times in {column.label} could be a spreadsheet's dates or seconds; "
+                "add (days) or (s) to its heading, or give the seconds between rows with --dt"
+            )
+        return _SECONDS["days"]
+    return 1.0
+
+
 def _seconds(column: Column) -> Array:
     if column.unclear_clock:
         raise ValueError(
             f"the times in {column.label} could be hours:minutes or minutes:seconds; "
             "give the seconds between rows with --dt"
         )
-    words = [column.unit.lower(), *re.findall(r"[^\W_]+", column.name.lower())]
-    factor = next((_SECONDS[word] for word in words if word in _SECONDS), 1)
-    return column.values * (1 if column.is_clock else factor)
+    if column.is_clock or not _changes(column).size:
+        return column.values
+    name = re.sub("of.day", "", column.name.lower())
+    stated = [word for word in (column.unit.lower(), *re.split(r"[\W_]", name)) if word in _SECONDS]
+    unit = _SECONDS[stated[0]] if stated else _unstated_unit(column)
+    return (column.values - np.nanmin(column.values)) * unit
 
 
 def _spread_repeats(t: Array) -> Array:

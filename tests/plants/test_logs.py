@@ -150,3 +150,38 @@ def test_ambiguity_lists_the_columns_and_stops(tmp_path):
 def test_names_the_cause(tmp_path, content, cause):
     with pytest.raises(ValueError, match=cause):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("heading", "start", "unit"),
+    [
+        ("timestamp", 46095.4, 86400),
+        ("time (days)", 46095.4, 86400),
+        ("time of day (s)", 46095.4, 1),
+        ("time", 1.77e9, 1),
+        ("time", 1.77e12, 1e-3),
+        ("time", 1.77e15, 1e-6),
+        ("time", 1.77e18, 1e-9),
+    ],
+)
+def test_a_date_saved_as_a_number_gives_seconds(tmp_path, heading, start, unit):
+    text = f"{heading},u,y\n" + "".join(f"{start + t / unit!r},{u},{y}\n" for t, u, y in ROWS)
+    assert read(tmp_path, text).t == pytest.approx(T, abs=1e-5)
+
+
+def test_numbers_that_may_be_dates_or_seconds_are_not_guessed(tmp_path):
+    text = "".join(f"{46095.4 + t / 86400!r},{u},{y}\n" for t, u, y in ROWS)
+    with pytest.raises(ValueError, match=r"\(days\) or \(s\)"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("dt", [None, 0.5])
+def test_time_never_stands_in_for_a_missing_column(tmp_path, dt):
+    with pytest.raises(ValueError, match="which column is the output"):
+        read(tmp_path, "Time,Heater\n" + "".join(f"{t},{u}\n" for t, u, _ in ROWS), dt)
+
+
+def test_full_width_digits_and_a_stray_byte_spoil_nothing(tmp_path):
+    text = "# Größe geändert\n" + CLEAN.replace("\n0.5,", "\n０．５,")
+    record = read(tmp_path, b"# \xe9\n" + text.encode())
+    assert record.t == pytest.approx(T) and record.columns["output"].unit == "°C"
