@@ -95,9 +95,8 @@ def _perform(
     except OSError:
         if not outcome.fault:  # else the cause, likely a full disk, has been named
             raise
-    facts = {label: document.get(key) for key, label in _FACTS.items()} | step_facts(
-        document["step"]
-    )
+    facts = {label: document.get(key) for key, label in _FACTS.items()}
+    facts |= step_facts(document["step"])
     rows = [row for row in facts.items() if row[1] is not None]
     present(as_json, lambda: document, rig.identity, Table("", ["", "value"], rows))
     if outcome.fault:

@@ -45,7 +45,7 @@ def live_view(unit: str, plotted_log: Path | None) -> Iterator[Callable[[Sample]
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
-    command = [sys.executable, "-P", "-m", "gainsmith.reports.live", str(plotted_log)]
+    command = [sys.executable, "-P", "-m", "gainsmith.reports.live", str(plotted_log), unit]
     window = plotted_log and subprocess.Popen(
         command, stdout=subprocess.DEVNULL, start_new_session=True
     )

@@ -40,9 +40,8 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
 
 
 def check_run(budget: Any, seed: Any) -> tuple[int, int]:
-    return whole_number("the budget", budget, 1, MAX_BUDGET), whole_number(
-        "the seed", seed, 0, 2**63
-    )
+    budget = whole_number("the budget", budget, 1, MAX_BUDGET)
+    return budget, whole_number("the seed", seed, 0, 2**63)
 
 
 def _box(bounds: Any) -> Array:

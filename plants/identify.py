@@ -113,9 +113,8 @@ def _lags(fit: Fit) -> tuple[list[float], list[float]]:
         [(of(shape + nudge) - of(shape)) / nudge.sum() for nudge in np.diag(1e-4 * shape)]
     )
     slopes = slopes.reshape(len(shape), len(shape))
-    return of(shape).tolist(), np.sqrt(
-        np.abs(np.diag(slopes.T @ fit.covariance[1:-1, 1:-1] @ slopes))
-    ).tolist()
+    variances = np.diag(slopes.T @ fit.covariance[1:-1, 1:-1] @ slopes)
+    return of(shape).tolist(), np.sqrt(np.abs(variances)).tolist()
 
 
 def _doubts(found: Identified, asked: str | None) -> Iterator[str]:

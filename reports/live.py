@@ -6,11 +6,12 @@ from collections import deque
 from pathlib import Path
 
 from gainsmith.hardware.log import Sample
+from gainsmith.reports.style import literal
 
 _SHOWN_ROWS = 6000
 
 
-def follow(path: Path) -> None:
+def follow(path: Path, heater_unit: str) -> None:
     from matplotlib import pyplot
 
     figure, (top, bottom) = pyplot.subplots(
@@ -25,7 +26,7 @@ def follow(path: Path) -> None:
     }
     top.set_ylabel("temperature (°C)")
     top.legend(loc="lower right")
-    bottom.set(xlabel="time (s)", ylabel="heater")
+    bottom.set(xlabel="time (s)", ylabel=literal(f"heater ({heater_unit})"))
     pyplot.show(block=False)
     samples: deque[Sample] = deque(maxlen=_SHOWN_ROWS)
     offset = 0
@@ -51,4 +52,4 @@ def follow(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    follow(Path(sys.argv[1]))
+    follow(Path(sys.argv[1]), sys.argv[2])

@@ -104,9 +104,8 @@ def settling_horizon(
     longest = min(longest, 2**19 * plant.actuator.sample_time or math.inf)
     while True:
         horizon = min(horizon, longest)
-        response = simulation(plant, load, horizon, step_count(plant, gains, horizon)).response(
-            gains
-        )
+        steps = step_count(plant, gains, horizon)
+        response = simulation(plant, load, horizon, steps).response(gains)
         misses = np.abs([response.signals[plant.outputs[k].name] - final[k] for k in plant.scored])
         size = np.abs(final[list(plant.scored)]).max()
         size = misses.max() if load or plant.regulator or not size else size

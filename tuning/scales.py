@@ -33,9 +33,8 @@ class Shape:
         """The phase lag, were every root real: a resonance must not set the pace."""
         of_poles = np.arctan(frequency[:, None] / np.abs(self.poles))
         of_zeros = np.arctan(frequency[:, None] / np.abs(self.zeros))
-        lag = np.where(self.poles.real > 1e-9 * np.abs(self.poles), np.pi - of_poles, of_poles).sum(
-            1
-        )
+        unstable = self.poles.real > 1e-9 * np.abs(self.poles)
+        lag = np.where(unstable, np.pi - of_poles, of_poles).sum(1)
         lag += np.where(self.zeros.real > 0, of_zeros, -of_zeros).sum(1)
         return lag + self.integrators * np.pi / 2 + self.delay * frequency
 

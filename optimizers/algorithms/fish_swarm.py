@@ -25,9 +25,8 @@ def fish_swarm(search: Search, population: int = 50) -> Proposals:
                 continue
             better = (costs < costs[i]).nonzero()[0]
             if better.size:
-                y = x[i] + (x[better[rng.integers(better.size)]] - x[i]) * rng.uniform(
-                    0, 2, d
-                )  # eq. 1
+                leader = x[better[rng.integers(better.size)]]
+                y = x[i] + (leader - x[i]) * rng.uniform(0, 2, d)  # eq. 1
                 cost = yield y
                 if cost < costs[i]:
                     x[i], costs[i] = y, cost

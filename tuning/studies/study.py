@@ -26,9 +26,8 @@ def mean_and_spread(costs: Array) -> tuple[float, float]:
     if not np.isfinite(costs).all():
         return math.inf, math.nan
     size = np.abs(costs).max() or 1.0  # squares of 1e-200 vanish
-    return float(costs.mean()), float(size * (costs / size).std(ddof=1)) if len(
-        costs
-    ) > 1 else math.nan
+    spread = size * (costs / size).std(ddof=1) if len(costs) > 1 else math.nan
+    return float(costs.mean()), float(spread)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -181,23 +180,20 @@ class Study:
         rows = []
         for entry in (one for one in self._entries if one.shifted_from):
             for k, name in enumerate(self.optimizers):
+                costs = [self._costs[str(one)][k] for one in (entry.shifted_from, entry.name)]
+                errors = np.array(costs) - (entry.minimum or 0.0)
                 # Away from 0, rounding alone leaves an error; below this floor all is equal.
-                centred, shifted = (
-                    np.maximum(self._costs[str(problem)][k] - (entry.minimum or 0.0), 1e-12)
-                    for problem in (entry.shifted_from, entry.name)
-                )
-                p, ratio = (
-                    significance.rank_sum(centred, shifted),
-                    float(np.median(shifted) / np.median(centred)),
-                )
+                centred, shifted = np.maximum(errors, 1e-12)
+                p = significance.rank_sum(centred, shifted)
+                worse = bool(np.median(shifted) > _BIAS_FACTOR * np.median(centred))
                 rows.append(
                     {
                         "problem": entry.shifted_from,
                         "optimizer": name,
-                        "centred_error": float(np.median(centred)),
-                        "shifted_error": float(np.median(shifted)),
+                        "centred_error": float(np.median(errors[0])),
+                        "shifted_error": float(np.median(errors[1])),
                         "p": p,
-                        "flagged": ratio > _BIAS_FACTOR and p < LEVEL,
+                        "flagged": worse and p < LEVEL,
                     }
                 )
         return rows
