@@ -33,7 +33,7 @@ def auto(search: Search) -> Proposals:
         scale = np.clip(np.abs(scales[slot] + 0.1 * rng.standard_cauchy(n)), 0.05, 1.0)
         rate = np.clip(rates[slot] + 0.1 * rng.standard_normal(n), 0.0, 1.0)
         pool = np.concatenate([x, archive])
-        among = [[max(2, 0.15 * n)], [n], [len(pool)]]
+        among = np.array([[max(2, 0.15 * n)], [n], [len(pool)]])
         leader, one, other = (rng.random((3, n)) * among).astype(int)
         mutant = x + scale[:, None] * (x[leader] - x + x[one] - pool[other])
         crossed = rng.random((n, d)) < rate[:, None]
