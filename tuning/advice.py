@@ -32,10 +32,9 @@ def on_bounds(task: Task, named: Mapping[str, float]) -> Iterator[str]:
         if low == high or (name in task.worked_out and name.startswith("tf")):
             continue
         for side, bound in (("lower", low), ("upper", high)):
+            near = min(1e-3 * (high - low), 0.02 * abs(bound) or math.inf)
             # Zero in a box of our own making only says that the term does not help.
-            if abs(named[name] - bound) <= 1e-3 * (high - low) and (
-                bound or name not in task.worked_out
-            ):
+            if abs(named[name] - bound) <= near and (bound or name not in task.worked_out):
                 yield (
                     f"{name} is on its {side} bound of {bound:.4g}, so the bound decides it, "
                     f"not the cost. Move it with --bound {name}=LOW:HIGH."

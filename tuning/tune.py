@@ -14,8 +14,8 @@ from gainsmith.tuning import advice
 from gainsmith.tuning.costs import COSTS
 from gainsmith.tuning.defaults import evaluation_task, tuning_task
 from gainsmith.tuning.layout import gain_array
-from gainsmith.tuning.problem import Problem
-from gainsmith.tuning.requirements import Requirements, allowed
+from gainsmith.tuning.problem import Problem, plain_cost
+from gainsmith.tuning.requirements import Requirements, allowed, shortfalls
 from gainsmith.tuning.result import Result, assess
 from gainsmith.tuning.simulation import simulation
 from gainsmith.tuning.task import CostFunction, Request, Task
@@ -121,10 +121,20 @@ def _search(
 
 def completed(costs: Problem, x: Array) -> Result:
     """The result for a search's best point, with its set-point weight picked."""
-    named = costs.gains(x)
+    named = _without_idle_derivative(costs.plant, costs._task, costs.gains(x))
     if costs._task.beta_range:
         named["beta"] = _setpoint_weight(costs.plant, costs._task, named)
     return assess(costs.plant, costs._task, named)
+
+
+def _without_idle_derivative(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
+    """Where a PI is best, a search leaves any kd behind a filter so slow that it acts as kp."""
+    if not ({"kp", "kd", "tf"} <= {*task.worked_out} and named["tf"] > task.horizon / 100):
+        return named
+    plain = {**named, "kp": named["kp"] + named["kd"] / named["tf"], "kd": 0.0, "tf": 0.0}
+    before, after = (gain_array(one, task.controller, plant.loops) for one in (named, plain))
+    no_worse = plain_cost(plant, task, after) <= plain_cost(plant, task, before) * (1 + 1e-4)
+    return plain if no_worse and not shortfalls(plant, task, after) else named
 
 
 def _setpoint_weight(plant: Plant, task: Task, named: Mapping[str, float]) -> float:

@@ -128,3 +128,17 @@ def test_the_rules_by_hand():
     assert first_order["SIMC"] == pytest.approx([-2.5, -2.5 / 8, 0])
     assert first_order["AMIGO"] == pytest.approx([-2.35, -2.35 / 4.2, -2.35 * 5 / 10.3], rel=1e-3)
     assert gains("exp(-0.1s)/(s-1)", "pi") == {}
+
+
+@pytest.mark.parametrize("plant", ["1/(s+1)", "1/s", "1/(s-1)"])
+def test_a_derivative_that_cannot_help_is_dropped(plant):
+    pid, pi = (gainsmith.tune(plant, controller=name) for name in ("pid", "pi"))
+    assert (pid.gains["kd"], pid.gains["tf"]) == (0, 0)
+    assert pid.load.iae == pytest.approx(pi.load.iae, rel=1e-3)
+
+
+def test_a_small_gain_in_a_wide_box_is_not_said_to_be_on_its_bound():
+    box = {"kp": (0.001, 1000), "ki": (0.001, 1000)}
+    result = gainsmith.tune("1/(s+1)^3", controller="pi", bounds=box, max_ms=1.4, budget=6000)
+    assert result.gains == pytest.approx({"kp": 0.6332, "ki": 0.3253}, rel=0.02)
+    assert not result.warnings
