@@ -74,36 +74,33 @@ def board(built):
             reader.join()
 
 
-def rig_run(board, folder, seconds):
-    words = [
-        "--rig",
-        "uno",
-        "--port",
-        board.port,
-        "--gains",
-        "kp=1,ki=0.4,beta=0.5",
-        "--setpoint",
-        "32",
-    ]
-    return subprocess.Popen(
-        [*COMMAND, "rig", "run", *words, "--duration", str(seconds), "--out", folder],
-        stdout=subprocess.DEVNULL,
-    )
+@pytest.fixture
+def host(board, tmp_path):
+    """`gainsmith rig run`, once it has begun to heat the board."""
+    words = "rig run --rig uno --gains kp=0.45,ki=0.09 --setpoint 32 --duration 600"
+    command = [*COMMAND, *words.split(), "--port", board.port, "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        try:
+            wait_for(lambda: board.heater > 0)
+            yield process
+        finally:
+            process.kill()
 
 
-def test_it_holds_a_set_point_through_the_driver(board, tmp_path):
-    assert rig_run(board, tmp_path, 15).wait(180) == 0
+def test_it_holds_a_set_point_through_the_driver(board, host, tmp_path):
+    board.settle(15)  # by the board's clock, which lags on a busy machine
+    assert board.celsius == pytest.approx(32, abs=0.3)
+    host.terminate()
+    assert host.wait(120) == 130
     result = json.loads((tmp_path / "result.json").read_text())
     assert result["final_temperature"] == pytest.approx(32, abs=0.3)
     assert (board.heater, board.blower) == (0, 0)
 
 
-def test_the_heater_is_off_within_three_seconds_of_sigkill(board, tmp_path):
-    with rig_run(board, tmp_path, 600) as host:
-        wait_for(lambda: board.heater > 0)
-        board.settle(0.5)
-        host.kill()
-        killed_at = board.time
+def test_the_heater_is_off_within_three_seconds_of_sigkill(board, host):
+    board.settle(0.5)
+    host.kill()
+    killed_at = board.time
     board.settle()
     assert board.heater > 0
     wait_for(lambda: board.heater == 0)
