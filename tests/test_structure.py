@@ -106,6 +106,9 @@ print(unstable_cost(0.0))
 
     before = sorted(unpacked.rglob("*"))
     assert (compiles(), compiles()) == (True, False)
+    for damaged in tmp_path.rglob("*.nbc"):
+        damaged.write_bytes(damaged.read_bytes()[:100])
+    assert compiles()
     helper = unpacked / "gainsmith" / "controllers" / "sampled.py"
     original = helper.read_bytes()
     try:
