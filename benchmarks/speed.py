@@ -10,7 +10,7 @@ from pathlib import Path
 import control
 import numpy as np
 import peer
-from timing import medians, row, seconds, stable_points, threads
+from timing import medians, row, stable_points, threads
 
 import gainsmith
 
@@ -43,12 +43,9 @@ def _evaluations_of(name):
 
 
 def whole_jobs():
-    found = []
-    theirs = seconds(lambda: found.append(peer.tune_avr()))
-    assert peer.avr_itse([*gainsmith.tune("avr").gains.values()]) <= found[0].fun * (1 + 1e-7)
-    yield row(
-        '`gainsmith.tune("avr")`, warm', medians(lambda: gainsmith.tune("avr"))[0], theirs, 50
-    )
+    assert peer.avr_itse([*gainsmith.tune("avr").gains.values()]) <= peer.tune_avr().fun
+    ours, theirs = medians(lambda: gainsmith.tune("avr"), peer.tune_avr, repeats=5)
+    yield row('`gainsmith.tune("avr")`, warm', ours, theirs, 50)
 
     with tempfile.TemporaryDirectory() as folder:
 
@@ -74,10 +71,7 @@ def whole_jobs():
         )
     yield row("`gainsmith tune avr`, the whole command", ours, script, 4)
     yield (*row("The same with `--out` and three figures", drawn, script, 0)[:4], "none")
-    yield (
-        *row("The very first run, compiling", first, script, 0)[:4],
-        "0.33×" + (", MISSED" if first > 3 * script else ""),
-    )
+    yield row("The very first run, compiling", first, script, 1 / 3)
 
 
 def saturation():

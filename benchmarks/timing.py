@@ -54,7 +54,7 @@ def duration(value):
 
 def row(measure, ours, theirs, target):
     ratio = theirs / ours
-    verdict = f"{target:g}×" + ("" if ratio >= target else ", MISSED")
+    verdict = f"{target:.3g}×" + ("" if ratio >= target else ", MISSED")
     return (
         measure,
         duration(ours),

@@ -22,40 +22,35 @@ def auto(search: Search) -> Proposals:
     costs = yield x
     spent, archive, generation = first_size, x[:0], 0
     scales, rates = np.full(_MEMORY, 0.5), np.full(_MEMORY, 0.8)
+    tiny, members = 1e-12 * (search.high - search.low), np.arange(first_size)
 
     while True:
         n = round(first_size + (_LAST_SIZE - first_size) * spent / search.budget)
-        kept = np.argsort(costs, kind="stable")[:n]
-        x, costs, archive = x[kept], costs[kept], archive[-2 * n :]
-        if (np.ptp(x, axis=0) <= 1e-12 * (search.high - search.low)).all():
+        kept = costs.argsort(kind="stable")[:n]
+        x, costs, archive = x.take(kept, 0), costs[kept], archive[-2 * n :]
+        if abs(x[0, 0] - x[-1, 0]) <= tiny[0] and (np.ptp(x, axis=0) <= tiny).all():
             return
         slot = rng.integers(_MEMORY, size=n)
-        scale = np.clip(np.abs(scales[slot] + 0.1 * rng.standard_cauchy(n)), 0.05, 1.0)
-        rate = np.clip(rates[slot] + 0.1 * rng.standard_normal(n), 0.0, 1.0)
+        scale = np.abs(scales[slot] + 0.1 * rng.standard_cauchy(n)).clip(0.05, 1.0)
+        rate = (rates[slot] + 0.1 * rng.standard_normal(n)).clip(0.0, 1.0)
         pool = np.concatenate([x, archive])
         among = np.array([[max(2, 0.15 * n)], [n], [len(pool)]])
-        leader, one, other = (rng.random((3, n)) * among).astype(int)
-        mutant = x + scale[:, None] * (x[leader] - x + x[one] - pool[other])
+        leader, one, other = pool.take((rng.random((3, n)) * among).astype(int), 0)
+        mutant = x + scale[:, None] * (leader - x + one - other)
         crossed = rng.random((n, d)) < rate[:, None]
-        crossed[np.arange(n), rng.integers(d, size=n)] = True
+        crossed[members[:n], rng.integers(d, size=n)] = True
         trial = np.where(crossed, mutant, x)
         # Halfway to the wall keeps the population off it; the last part may land on it.
         if spent < 0.5 * search.budget:
-            trial = np.clip(
-                trial,
-                (x + search.low) / 2,
-                (x + search.high) / 2,
-                where=(trial < search.low) | (trial > search.high),
-                out=trial,
-            )
+            inside = trial.clip(search.low, search.high)
+            trial = np.where(inside == trial, trial, (x + inside) / 2)
 
         trial_costs = yield trial
         spent += n
         better, no_worse = trial_costs < costs, trial_costs <= costs
-        if better.any():
+        if (good := scale[better]).size:
             generation += 1
-            good = scale[better]
             scales[generation % _MEMORY] = good @ good / good.sum()
             rates[generation % _MEMORY] = rate[better].sum() / len(good)
             archive = np.concatenate([archive, x[better]])
-        x[no_worse], costs[no_worse] = trial[no_worse], trial_costs[no_worse]
+        x, costs = np.where(no_worse[:, None], trial, x), np.minimum(trial_costs, costs)

@@ -7,11 +7,15 @@ It lies in the user's cache folder, so a read-only install works too.
 Kernels write `0 * n` for a zero that they pass on: a literal would compile the callee twice.
 """
 
+import contextlib
 import hashlib
 import logging
 import os
 import pickle
+import subprocess
+import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,6 +26,7 @@ from numba.core import caching, event
 from numba.core.runtime import rtsys
 
 from gainsmith.controllers import sampled
+from gainsmith.tuning.threads import thread_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,21 +56,35 @@ def _cache_folder() -> str | None:
 _FOLDER = _cache_folder()
 
 
-class _Announcer(event.Listener):
-    """Says once why the first run waits."""
+def _compile_ahead() -> None:
+    """Numba compiles on one core, so a second process takes part of the work."""
+    with contextlib.suppress(OSError):
+        subprocess.run(
+            [sys.executable, "-P", "-m", "gainsmith.tuning.kernels.ahead"],
+            env=os.environ | {"GAINSMITH_THREADS": "1"},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+
+
+class _FirstRun(event.Listener):
+    """Says once why the first run waits, and shortens the wait."""
 
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("gainsmith"):
+        function = started.data["dispatcher"].py_func
+        if not self.said and function.__module__.startswith("gainsmith"):
             self.said = True
             _log.info("Compiling the kernels for this machine; later runs start at once.")
+            if function.__name__ == "exact_costs" and _FOLDER and thread_count() > 1:
+                threading.Thread(target=_compile_ahead, daemon=True).start()
 
     def on_end(self, ended: Any) -> None:
         """Numba requires the method."""
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _FirstRun())
 
 
 class _Cache(caching.FunctionCache):
