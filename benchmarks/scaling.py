@@ -51,7 +51,7 @@ def rows():
             yield compared(f"Plant order, 2 → {order}, 1,000 gains", of_order(2), of_order(order))
         tune = partial(gainsmith.minimize, gainsmith.problem("avr"))
         yield compared(
-            "AVR budget, 4,500 → 45,000", partial(tune, budget=4500), partial(tune, budget=45_000)
+            "AVR budget, 3,000 → 30,000", partial(tune, budget=3000), partial(tune, budget=30_000)
         )
     study = partial(gainsmith.compare, ["avr"], ["auto", "ssa"], budget=1000, jobs=1)
     yield compared("Study, 60 → 600 runs", partial(study, runs=30), partial(study, runs=300), 1)

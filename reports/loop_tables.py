@@ -57,7 +57,7 @@ def _facts(result: Result) -> dict[str, Any]:
         **_behaviour(result),
         **{label: getattr(result.load, name) for name, label in _LOAD.items()},
     }
-    if task.max_ms or task.max_noise_gain or task.uncertainty or task.max_overshoot is not None:
+    if task.constrained:
         facts["meets constraints"] = result.feasible
     return facts
 

@@ -197,3 +197,9 @@ def _with_bounds(
     if typical is None:
         typical = Layout(task, plant.loops).typical()
     return _timed(plant, task, given, typical, paper)
+
+
+def default_budget(task: Task) -> int:
+    """A constraint, a cost with jumps, or the narrow valley between beta and ki needs more."""
+    smooth = task.cost in ("itae", "itse", "iae", "ise") and "beta" not in task.bounds
+    return (1000 if smooth and not task.constrained else 1500) * len(task.bounds)

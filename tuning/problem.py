@@ -36,8 +36,8 @@ class Problem:
         )
         self._scorer = cost and self._simulation.scorer(*cost.scoring(plant, task.cost_options))
         self._requirements = None
-        overshoot = task.max_overshoot is not None
-        if task.max_ms or task.max_noise_gain or task.uncertainty or overshoot:
+        if task.constrained:
+            overshoot = task.max_overshoot is not None
             self._requirements = Requirements(plant, task, self._layout.typical(), overshoot)
 
     def __call__(self, x: ArrayLike) -> Any:

@@ -50,6 +50,11 @@ class Task:
     worked_out: tuple[str, ...] = ()
 
     @property
+    def constrained(self) -> bool:
+        limits = (self.max_ms, self.max_overshoot, self.max_noise_gain)
+        return bool(self.uncertainty) or any(limit is not None for limit in limits)
+
+    @property
     def cost_name(self) -> str:
         if isinstance(self.cost, str):
             return self.cost

@@ -12,7 +12,7 @@ from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning import advice
 from gainsmith.tuning.costs import COSTS
-from gainsmith.tuning.defaults import evaluation_task, tuning_task
+from gainsmith.tuning.defaults import default_budget, evaluation_task, tuning_task
 from gainsmith.tuning.layout import gain_array
 from gainsmith.tuning.problem import Problem, plain_cost
 from gainsmith.tuning.requirements import Requirements, allowed, shortfalls
@@ -20,7 +20,6 @@ from gainsmith.tuning.result import Result, assess
 from gainsmith.tuning.simulation import simulation
 from gainsmith.tuning.task import CostFunction, Request, Task
 
-BUDGET_PER_GAIN = 1500
 _USUAL_OVERSHOOT = 5.0
 Progress = Callable[[int, int, float], None]
 
@@ -69,7 +68,7 @@ def tune(
     check_run(1 if budget is None else budget, seed)
     model = make_plant(plant)
     task = tuning_task(model, request)
-    budget = BUDGET_PER_GAIN * len(task.bounds) if budget is None else int(budget)
+    budget = default_budget(task) if budget is None else int(budget)
     return _search(model, task, optimizer, options or {}, budget, int(seed), progress)
 
 
