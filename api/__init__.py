@@ -21,11 +21,11 @@ if _TYPE_CHECKING:
     from gainsmith.plants.model import Plant
     from gainsmith.reports.overlay import plot
     from gainsmith.reports.study_report import write_report
-    from gainsmith.tuning.deploy import export, sampled_controller
-    from gainsmith.tuning.open_loop import step
-    from gainsmith.tuning.problem import Problem
-    from gainsmith.tuning.result import Result, load
-    from gainsmith.tuning.simulation import Response
+    from gainsmith.tuning.analysis.simulation import Response
+    from gainsmith.tuning.design.problem import Problem
+    from gainsmith.tuning.results.deploy import export, sampled_controller
+    from gainsmith.tuning.results.open_loop import step
+    from gainsmith.tuning.results.result import Result, load
     from gainsmith.tuning.studies.compare import compare
     from gainsmith.tuning.studies.reproduce import reproduce
     from gainsmith.tuning.studies.study import Study
@@ -48,11 +48,11 @@ _HOMES = {
     "plants.model": "Plant",
     "reports.overlay": "plot",
     "reports.study_report": "write_report",
-    "tuning.deploy": "export sampled_controller",
-    "tuning.open_loop": "step",
-    "tuning.problem": "Problem",
-    "tuning.result": "Result load",
-    "tuning.simulation": "Response",
+    "tuning.results.deploy": "export sampled_controller",
+    "tuning.results.open_loop": "step",
+    "tuning.design.problem": "Problem",
+    "tuning.results.result": "Result load",
+    "tuning.analysis.simulation": "Response",
     "tuning.studies.compare": "compare",
     "tuning.studies.reproduce": "reproduce",
     "tuning.studies.study": "Study",

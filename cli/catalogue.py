@@ -42,7 +42,7 @@ def _everything() -> dict[str, dict[str, str]]:
     from gainsmith.optimizers.algorithms import ALGORITHMS, ALIASES
     from gainsmith.optimizers.problems import CLASSICAL, DESIGNS
     from gainsmith.plants.presets import PRESETS
-    from gainsmith.tuning.costs import COSTS
+    from gainsmith.tuning.analysis.costs import COSTS
     from gainsmith.tuning.studies.problems import ALL_SUITES, LOOPS
     from gainsmith.tuning.studies.reproduce import paper_names
 

@@ -55,7 +55,7 @@ def _parameters(found: "Identified") -> Table:
 def _files(found: "Identified") -> dict[str, str | bytes]:
     from gainsmith.reports.fit import fit_figure
     from gainsmith.reports.style import rendered
-    from gainsmith.tuning.storage import json_text
+    from gainsmith.tuning.results.storage import json_text
 
     return {
         "model.toml": found.to_toml(),

@@ -44,7 +44,7 @@ def _print_table(table: Table) -> None:
 def present(as_json: bool, document: Callable[[], Any], *parts: str | Table) -> None:
     try:
         if as_json:
-            from gainsmith.tuning.storage import json_text
+            from gainsmith.tuning.results.storage import json_text
 
             sys.stdout.write(json_text(document()))
         else:
@@ -68,7 +68,7 @@ def then_save(
     So a full disk cannot cost the answer, nor a closed pipe the files. `files` gives each one's
     content under its name, and is not called without a folder.
     """
-    from gainsmith.tuning.storage import write_files
+    from gainsmith.tuning.results.storage import write_files
 
     try:
         yield
@@ -85,7 +85,7 @@ def then_save(
 
 def claim(folder: Path | None, force: bool, *names: str) -> None:
     """Refuse now, and not after the work, a folder that cannot take these files."""
-    from gainsmith.tuning.storage import refuse_overwrite
+    from gainsmith.tuning.results.storage import refuse_overwrite
 
     if folder is None:
         return

@@ -71,7 +71,7 @@ def _perform(
     from gainsmith.reports.measured import runs_figure
     from gainsmith.reports.rig_summary import summary
     from gainsmith.reports.style import rendered
-    from gainsmith.tuning.storage import json_text
+    from gainsmith.tuning.results.storage import json_text
 
     folder, settings = out or _new_folder(), rig.settings
     claim(folder, force, "log.csv", "result.json", "run.png")
@@ -161,8 +161,8 @@ def run(
     """Hold a set point in closed loop."""
     from gainsmith.controllers.pid import gains_of_loops, infer_structure
     from gainsmith.hardware.experiments import ClosedLoop
-    from gainsmith.tuning.deploy import rig_warnings
-    from gainsmith.tuning.result import load
+    from gainsmith.tuning.results.deploy import rig_warnings
+    from gainsmith.tuning.results.result import load
 
     if (gains is None) == (result is None):
         raise ValueError("give either --gains kp=X,ki=X or --result FILE")

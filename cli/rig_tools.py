@@ -114,7 +114,7 @@ def files(
 ) -> None:
     """Copy out the rig files and the Arduino sketch, to edit and upload."""
     from gainsmith.hardware.settings import SHIPPED, SKETCH
-    from gainsmith.tuning.storage import write_files
+    from gainsmith.tuning.results.storage import write_files
 
     sources = {path.name: path for path in sorted(SHIPPED.glob("*.toml"))}
     sources[f"{SKETCH.stem}/{SKETCH.name}"] = SKETCH

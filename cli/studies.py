@@ -79,7 +79,7 @@ def _show_reproduction(found: "Reproduction", as_json: bool) -> None:
 
 
 def _reproduction_files(found: "Reproduction") -> Mapping[str, str]:
-    from gainsmith.tuning.storage import json_text, records_csv
+    from gainsmith.tuning.results.storage import json_text, records_csv
 
     return {"result.json": json_text(found.to_dict()), "summary.csv": records_csv(found.rows)}
 

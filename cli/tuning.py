@@ -11,8 +11,8 @@ from gainsmith.cli.output import claim, present, progress_bar, then_save, warn
 from gainsmith.reports.tables import Table
 
 if TYPE_CHECKING:
-    from gainsmith.tuning.open_loop import OpenLoop
-    from gainsmith.tuning.result import Result
+    from gainsmith.tuning.results.open_loop import OpenLoop
+    from gainsmith.tuning.results.result import Result
 
 _FILES = ("result.json", "response.csv", "response.png", "nyquist.png", "convergence.png")
 
@@ -26,7 +26,7 @@ def _plant(name: str, settings: list[str] | None) -> Any:
 def _result_files(result: "Result") -> dict[str, str | bytes]:
     from gainsmith.reports.loop_tables import response_csv
     from gainsmith.reports.style import rendered
-    from gainsmith.tuning.storage import json_text
+    from gainsmith.tuning.results.storage import json_text
 
     kinds = ["response", "nyquist", "convergence"] if result.history else ["response", "nyquist"]
     return {
@@ -40,7 +40,7 @@ def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
     from gainsmith.reports.loop_tables import response_csv
     from gainsmith.reports.overlay import plot
     from gainsmith.reports.style import rendered
-    from gainsmith.tuning.storage import json_text
+    from gainsmith.tuning.results.storage import json_text
 
     return {
         "result.json": json_text(found.to_dict()),
@@ -144,7 +144,7 @@ def rerun(
     force: opt.Force = False,
 ) -> None:
     """Run a saved result's job again."""
-    from gainsmith.tuning.result import load
+    from gainsmith.tuning.results.result import load
     from gainsmith.tuning.tune import rerun
 
     claim(out, force, *_FILES)
@@ -194,7 +194,7 @@ def step(
     claim(out, force, *_FILES)
     model = _plant(plant, settings)
     from gainsmith.reports.loop_tables import open_loop_table, signals_table
-    from gainsmith.tuning.open_loop import step
+    from gainsmith.tuning.results.open_loop import step
 
     found = step(model, horizon=horizon)
     with then_save(out, lambda: _step_files(found), f"Saved the result and its figure in {out}"):
@@ -222,7 +222,7 @@ def plot(
     from gainsmith.reports.loop_tables import results_table
     from gainsmith.reports.overlay import labelled, plot
     from gainsmith.reports.style import format_of, rendered
-    from gainsmith.tuning.result import FORMAT, Result
+    from gainsmith.tuning.results.result import FORMAT, Result
 
     claim(out.parent, force, out.name)
     named = labelled(files, labels)

@@ -7,12 +7,12 @@ import numpy as np
 
 from gainsmith.plants.model import Plant
 from gainsmith.reports.tables import Table
-from gainsmith.tuning.layout import in_order
-from gainsmith.tuning.margins import Margins
-from gainsmith.tuning.open_loop import OpenLoop
-from gainsmith.tuning.result import Result
-from gainsmith.tuning.simulation import Response
-from gainsmith.tuning.storage import csv_text
+from gainsmith.tuning.analysis.margins import Margins
+from gainsmith.tuning.analysis.simulation import Response
+from gainsmith.tuning.design.coordinates import in_order
+from gainsmith.tuning.results.open_loop import OpenLoop
+from gainsmith.tuning.results.result import Result
+from gainsmith.tuning.results.storage import csv_text
 
 _STEP = {
     "final_value": "final value",

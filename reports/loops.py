@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from gainsmith.plants.model import Plant, Signal
 from gainsmith.reports.style import GUIDE, legend, line, literal, panels, thinned
+from gainsmith.tuning.analysis.margins import nyquist
+from gainsmith.tuning.analysis.metrics import settling_horizon
+from gainsmith.tuning.analysis.simulation import Response, derivative_impulse
 from gainsmith.tuning.kernels.scoring import CEILING
-from gainsmith.tuning.margins import nyquist
-from gainsmith.tuning.metrics import settling_horizon
-from gainsmith.tuning.open_loop import OpenLoop
-from gainsmith.tuning.result import Result
-from gainsmith.tuning.simulation import Response, derivative_impulse
+from gainsmith.tuning.results.open_loop import OpenLoop
+from gainsmith.tuning.results.result import Result
 
 Results = Mapping[str, Result]
 TIME = "time (s)"

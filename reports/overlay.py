@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from gainsmith.hardware.log import Recording, read_log
 from gainsmith.reports import fit, loops, measured
 from gainsmith.reports.style import format_of, save
-from gainsmith.tuning.open_loop import OpenLoop
-from gainsmith.tuning.result import Result, load
+from gainsmith.tuning.results.open_loop import OpenLoop
+from gainsmith.tuning.results.result import Result, load
 
 KINDS = {
     "response": loops.response_figure,

@@ -10,10 +10,10 @@ from gainsmith.hardware.loop import Run
 from gainsmith.hardware.rig import Rig
 from gainsmith.hardware.settings import RigSettings
 from gainsmith.plants.model import Array
-from gainsmith.tuning.costs import SETTLING_SHARE
-from gainsmith.tuning.metrics import StepMetrics, step_metrics
-from gainsmith.tuning.result import FORMAT
-from gainsmith.tuning.storage import plain
+from gainsmith.tuning.analysis.costs import SETTLING_SHARE
+from gainsmith.tuning.analysis.metrics import StepMetrics, step_metrics
+from gainsmith.tuning.results.result import FORMAT
+from gainsmith.tuning.results.storage import plain
 
 _LEAST_STEP = 0.5  # °C; a smaller one drowns in noise
 

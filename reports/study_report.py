@@ -10,7 +10,7 @@ import jinja2
 from gainsmith.reports.study_figures import best_responses_figure, distribution_figure
 from gainsmith.reports.study_tables import study_tables, summary_table
 from gainsmith.reports.style import rendered
-from gainsmith.tuning.storage import json_text, records_csv, write_files
+from gainsmith.tuning.results.storage import json_text, records_csv, write_files
 from gainsmith.tuning.studies.study import Study
 
 MAX_ILLUSTRATED = 70

@@ -14,7 +14,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.storage import write_atomically
+from gainsmith.tuning.results.storage import write_atomically
 
 FORMATS = ("png", "svg", "pdf")
 # Okabe and Ito's colours, which colour-blind readers can tell apart; dashes serve in print.

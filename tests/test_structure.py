@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "cli": BASE | {"tuning", "hardware", "reports"},
     "api": BASE | {"tuning", "hardware", "reports", "cli"},
 }
-EXCEPTIONS = {("tuning/result.py", "reports")}  # Result.plot(), imported as it is called
+EXCEPTIONS = {("tuning/results/result.py", "reports")}  # Result.plot(), imported as it is called
 
 
 def shipped(folder):

@@ -12,13 +12,13 @@ from gainsmith.optimizers.algorithms.auto import auto_from
 from gainsmith.optimizers.driver import check_run, minimize
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning import advice, picking
-from gainsmith.tuning.costs import COSTS
-from gainsmith.tuning.defaults import default_budget, evaluation_task, tuning_task, with_start
-from gainsmith.tuning.problem import Problem, Trail
-from gainsmith.tuning.refusal import refusal
-from gainsmith.tuning.result import Result, assess
-from gainsmith.tuning.task import CostFunction, Request, Task
+from gainsmith.tuning.analysis.costs import COSTS
+from gainsmith.tuning.design import advice, picking
+from gainsmith.tuning.design.problem import Problem, Trail
+from gainsmith.tuning.design.refusal import refusal
+from gainsmith.tuning.design.request import default_budget, evaluation_task, tuning_task, with_start
+from gainsmith.tuning.design.task import CostFunction, Request, Task
+from gainsmith.tuning.results.result import Result, assess
 
 Progress = Callable[[int, int, float], None]
 

@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 
 import gainsmith
-from gainsmith.tuning.storage import write_files
+from gainsmith.tuning.results.storage import write_files
 from gainsmith.tuning.studies import reproduce
 from support import COMMAND, ROOT
 

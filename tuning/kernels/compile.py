@@ -27,7 +27,7 @@ import numba
 import platformdirs
 
 from gainsmith.controllers import sampled
-from gainsmith.tuning.threads import thread_count
+from gainsmith.tuning.kernels.threads import thread_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

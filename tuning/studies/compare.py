@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, Unpack
 from gainsmith.optimizers.algorithms import ALIASES, Algorithm, name_of
 from gainsmith.optimizers.driver import check_run, minimize, whole_number
 from gainsmith.plants.parameters import number
+from gainsmith.tuning.design.task import Request
+from gainsmith.tuning.kernels.threads import core_count
 from gainsmith.tuning.studies import engines
 from gainsmith.tuning.studies.journal import NotStoredError, as_stored, open_journal
 from gainsmith.tuning.studies.problems import Entry, entries
 from gainsmith.tuning.studies.runs import Job, Run
 from gainsmith.tuning.studies.study import Study
-from gainsmith.tuning.task import Request
-from gainsmith.tuning.threads import core_count
 
 MAX_RUNS = 1_000_000
 _TRIES = 2

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from gainsmith.tuning.storage import json_text, named_error, plain, read_json, write_files
+from gainsmith.tuning.results.storage import json_text, named_error, plain, read_json, write_files
 from gainsmith.tuning.studies.problems import Entry
 from gainsmith.tuning.studies.runs import Run
 

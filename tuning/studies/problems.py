@@ -7,10 +7,10 @@ from typing import Any
 from gainsmith.optimizers.problems import CLASSICAL, SUITES, benchmark, is_benchmark
 from gainsmith.plants.build import from_recipe, plant
 from gainsmith.plants.presets import PRESETS
-from gainsmith.tuning.defaults import tuning_task
-from gainsmith.tuning.problem import Problem
-from gainsmith.tuning.storage import plain
-from gainsmith.tuning.task import Request, task_from
+from gainsmith.tuning.design.problem import Problem
+from gainsmith.tuning.design.request import tuning_task
+from gainsmith.tuning.design.task import Request, task_from
+from gainsmith.tuning.results.storage import plain
 
 # One or two members of each of Åström and Hägglund's benchmark families.
 LOOPS = {

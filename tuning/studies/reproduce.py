@@ -13,12 +13,12 @@ import numpy as np
 from gainsmith.optimizers.algorithms import ALIASES
 from gainsmith.optimizers.driver import whole_number
 from gainsmith.optimizers.problems import DESIGNS
-from gainsmith.tuning.storage import plain
+from gainsmith.tuning.design.task import Request
+from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies.compare import MAX_RUNS, Progress, checked_methods, run_all
 from gainsmith.tuning.studies.journal import FORMAT, NotStoredError
 from gainsmith.tuning.studies.problems import Entry, entry
 from gainsmith.tuning.studies.runs import Run
-from gainsmith.tuning.task import Request
 
 _PAPERS = Path(__file__).parent / "papers"
 _SOLVED = 1e-8  # the CEC competitions count a smaller error as none

@@ -11,7 +11,7 @@ from typing import Any
 from gainsmith.optimizers.algorithms import Algorithm
 from gainsmith.optimizers.driver import minimize
 from gainsmith.tuning.kernels.scoring import CEILING
-from gainsmith.tuning.storage import plain
+from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies.problems import Entry
 
 _built: dict[bytes, Any] = {}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.storage import plain
+from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies import significance
 from gainsmith.tuning.studies.journal import FORMAT, REVISION
 from gainsmith.tuning.studies.problems import Entry

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.simulation import needs_stepping
 from gainsmith.tuning.kernels.stability import crossovers
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.simulation import needs_stepping
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gainsmith.controllers.pid import Gains, gains_of_loops, split_name
 from gainsmith.plants.model import Array
-from gainsmith.tuning.task import Task
+from gainsmith.tuning.design.task import Task
 
 _ORDER = ("kp", "ki", "kd", "tf", "beta", "gamma")
 

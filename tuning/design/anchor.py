@@ -12,13 +12,13 @@ import numpy as np
 
 from gainsmith.optimizers.driver import minimize
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.layout import Layout
-from gainsmith.tuning.margins import margins
-from gainsmith.tuning.metrics import settling_horizon
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.requirements import Requirements
-from gainsmith.tuning.scales import longest_horizon, shape
-from gainsmith.tuning.task import Task
+from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.metrics import settling_horizon
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import longest_horizon, shape
+from gainsmith.tuning.design.coordinates import Layout
+from gainsmith.tuning.design.requirements import Requirements
+from gainsmith.tuning.design.task import Task
 
 NOISE_FACTOR = 10.0
 _DECADES = {"kp": (-4, 3), "ki": (-7, 4), "kd": (-4, 3), "tf": (-4, 0.5)}

@@ -6,9 +6,9 @@ import numpy as np
 
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.margins import scaled, stabilising_factor
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.scales import shape
+from gainsmith.tuning.analysis.margins import scaled, stabilising_factor
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import shape
 
 
 def _listed(poles: Array) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.polynomials import LoopPolynomials, polynomials
 from gainsmith.tuning.kernels.sensitivity import peak
 from gainsmith.tuning.kernels.stability import crossovers
-from gainsmith.tuning.polynomials import LoopPolynomials, polynomials
 
 
 @dataclass(frozen=True)

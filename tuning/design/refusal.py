@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from gainsmith.plants.model import Plant
-from gainsmith.tuning.layout import gain_array
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.requirements import hopeless_step, shortfalls
-from gainsmith.tuning.scales import shape
-from gainsmith.tuning.task import Task
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.coordinates import gain_array
+from gainsmith.tuning.design.requirements import hopeless_step, shortfalls
+from gainsmith.tuning.design.task import Task
 
 _SEARCH_HARDER = "use the default optimizer and budget"
 

@@ -7,8 +7,8 @@ import numpy as np
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.transfer import exact_polynomials
+from gainsmith.tuning.analysis.simulation import plant_rows
 from gainsmith.tuning.kernels.closing import close_loop
-from gainsmith.tuning.simulation import plant_rows
 
 PADE_ORDER = 10
 

@@ -6,11 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.costs import SETTLING_SHARE, settling_band
+from gainsmith.tuning.analysis.costs import SETTLING_SHARE, settling_band
+from gainsmith.tuning.analysis.margins import finite_or_none
+from gainsmith.tuning.analysis.shape import loop_frequency, step_count
+from gainsmith.tuning.analysis.simulation import (
+    Response,
+    needs_stepping,
+    plant_rows,
+    simulation,
+    step_sizes,
+)
 from gainsmith.tuning.kernels import scoring
-from gainsmith.tuning.margins import finite_or_none
-from gainsmith.tuning.scales import loop_frequency, step_count
-from gainsmith.tuning.simulation import Response, needs_stepping, plant_rows, simulation, step_sizes
 
 
 @dataclass(frozen=True)

@@ -11,24 +11,31 @@ from gainsmith.controllers.pid import Gains
 from gainsmith.plants.build import from_recipe
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.parameters import number
-from gainsmith.tuning import advice, instability, systems
-from gainsmith.tuning.layout import gain_array, in_order
-from gainsmith.tuning.margins import Margins, margins
-from gainsmith.tuning.metrics import (
+from gainsmith.tuning.analysis import instability, systems
+from gainsmith.tuning.analysis.margins import Margins, margins
+from gainsmith.tuning.analysis.metrics import (
     LoadMetrics,
     SignalMetrics,
     StepMetrics,
     fine_response,
     loop_metrics,
 )
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.problem import plain_cost
-from gainsmith.tuning.requirements import shortfalls
-from gainsmith.tuning.rules import rule_gains
-from gainsmith.tuning.runaway import runaways
-from gainsmith.tuning.simulation import Response
-from gainsmith.tuning.storage import json_text, plain, read_json, refuse_overwrite, write_atomically
-from gainsmith.tuning.task import Task, task_from
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.runaway import runaways
+from gainsmith.tuning.analysis.simulation import Response
+from gainsmith.tuning.design import advice
+from gainsmith.tuning.design.coordinates import gain_array, in_order
+from gainsmith.tuning.design.problem import plain_cost
+from gainsmith.tuning.design.requirements import shortfalls
+from gainsmith.tuning.design.rules import rule_gains
+from gainsmith.tuning.design.task import Task, task_from
+from gainsmith.tuning.results.storage import (
+    json_text,
+    plain,
+    read_json,
+    refuse_overwrite,
+    write_atomically,
+)
 
 FORMAT = 1
 _OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins")

@@ -14,11 +14,11 @@ from gainsmith.plants.build import COMMON
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Actuator, Array, Plant
 from gainsmith.plants.parameters import checked
-from gainsmith.tuning.advice import fragility, of_the_fit
-from gainsmith.tuning.margins import margins
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.result import Result
-from gainsmith.tuning.runaway import runaways
+from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.runaway import runaways
+from gainsmith.tuning.design.advice import fragility, of_the_fit
+from gainsmith.tuning.results.result import Result
 
 _LIMITS = {name: COMMON[name] for name in ("u_min", "u_max", "rate_limit")}
 _NOTICEABLE = 0.1  # a relative change, of Ms or of the response

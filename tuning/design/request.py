@@ -10,15 +10,15 @@ from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.parameters import number
 from gainsmith.plants.presets import PRESETS
 from gainsmith.plants.presets.preset import Preset
-from gainsmith.tuning import ranges
-from gainsmith.tuning.anchor import anchor, default_noise_gain, horizon_for
-from gainsmith.tuning.costs import checked_cost
-from gainsmith.tuning.layout import Layout, gain_array, in_order
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.scales import longest_horizon, shape, step_count
-from gainsmith.tuning.simulation import MAX_STEPS, needs_stepping, passes_slope
-from gainsmith.tuning.task import Request, Task
-from gainsmith.tuning.uncertainty import checked_uncertainty
+from gainsmith.tuning.analysis.costs import checked_cost
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import longest_horizon, shape, step_count
+from gainsmith.tuning.analysis.simulation import MAX_STEPS, needs_stepping, passes_slope
+from gainsmith.tuning.analysis.uncertainty import checked_uncertainty
+from gainsmith.tuning.design import box
+from gainsmith.tuning.design.anchor import anchor, default_noise_gain, horizon_for
+from gainsmith.tuning.design.coordinates import Layout, gain_array, in_order
+from gainsmith.tuning.design.task import Request, Task
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -228,11 +228,10 @@ def _with_bounds(
         _refuse_integral_against_a_zero(plant, task, feedback)
     typical = anchor(plant, task, feedback)
     bounds = {
-        name: pair or ranges.pilot_bounds(plant, task, name, typical)
-        for name, pair in found.items()
+        name: pair or box.pilot_bounds(plant, task, name, typical) for name, pair in found.items()
     }
     task = _timed(plant, replace(task, bounds=bounds), given, typical, paper)
-    return task if all(found.values()) else ranges.narrowed(plant, task, typical)
+    return task if all(found.values()) else box.narrowed(plant, task, typical)
 
 
 def with_start(plant: Plant, task: Task) -> Task:
@@ -242,7 +241,7 @@ def with_start(plant: Plant, task: Task) -> Task:
     """
     if task.start or "preset" in plant.recipe or callable(task.cost):
         return task
-    return ranges.started(plant, task, anchor(plant, task, _feedback_gains(task, task.bounds)))
+    return box.started(plant, task, anchor(plant, task, _feedback_gains(task, task.bounds)))
 
 
 def default_budget(task: Task) -> int:

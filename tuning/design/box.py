@@ -5,11 +5,18 @@ from dataclasses import replace
 
 from gainsmith.controllers.pid import Gains, split_name
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.anchor import units
-from gainsmith.tuning.layout import Layout
-from gainsmith.tuning.picking import without_idle_derivative
-from gainsmith.tuning.pilot import KNEES, PILOT_REACH, gain_sizes, run_pilot, search_widely, span
-from gainsmith.tuning.task import Task
+from gainsmith.tuning.design.anchor import units
+from gainsmith.tuning.design.coordinates import Layout
+from gainsmith.tuning.design.picking import without_idle_derivative
+from gainsmith.tuning.design.pilot import (
+    KNEES,
+    PILOT_REACH,
+    gain_sizes,
+    run_pilot,
+    search_widely,
+    span,
+)
+from gainsmith.tuning.design.task import Task
 
 _BOX_REACH = 3.0
 

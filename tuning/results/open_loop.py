@@ -10,14 +10,15 @@ from gainsmith.controllers.pid import Gains
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Actuator, Plant
 from gainsmith.plants.parameters import number
-from gainsmith.tuning import advice, metrics
-from gainsmith.tuning.margins import Margins, margins
-from gainsmith.tuning.metrics import SignalMetrics, StepMetrics
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.result import FORMAT
-from gainsmith.tuning.scales import shape
-from gainsmith.tuning.simulation import Response
-from gainsmith.tuning.storage import plain
+from gainsmith.tuning.analysis import metrics
+from gainsmith.tuning.analysis.margins import Margins, margins
+from gainsmith.tuning.analysis.metrics import SignalMetrics, StepMetrics
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.analysis.simulation import Response
+from gainsmith.tuning.design import advice
+from gainsmith.tuning.results.result import FORMAT
+from gainsmith.tuning.results.storage import plain
 
 
 @dataclass(frozen=True, eq=False)

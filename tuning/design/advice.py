@@ -8,15 +8,15 @@ import numpy as np
 
 from gainsmith.controllers.pid import Gains, split_name
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.margins import Margins, margins
+from gainsmith.tuning.analysis.metrics import LoadMetrics, StepMetrics, response_metrics
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.runaway import LEAST_RESERVE, is_on_the_edge
+from gainsmith.tuning.analysis.shape import loop_frequency, shape
+from gainsmith.tuning.design.coordinates import gain_array
+from gainsmith.tuning.design.requirements import is_stable_over_errors
+from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.kernels.stability import crossovers
-from gainsmith.tuning.layout import gain_array
-from gainsmith.tuning.margins import Margins, margins
-from gainsmith.tuning.metrics import LoadMetrics, StepMetrics, response_metrics
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.requirements import is_stable_over_errors
-from gainsmith.tuning.runaway import LEAST_RESERVE, is_on_the_edge
-from gainsmith.tuning.scales import loop_frequency, shape
-from gainsmith.tuning.task import Task
 
 FRAGILE_MS = 2.0
 # How many of its own response times a loop may take to recover. The rules give an integrating

@@ -9,13 +9,13 @@ import numpy as np
 from gainsmith.controllers.pid import split_name
 from gainsmith.optimizers.driver import minimize
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.anchor import units
+from gainsmith.tuning.analysis.metrics import settling_horizon
+from gainsmith.tuning.analysis.shape import longest_horizon, loop_frequency, shape, step_count
+from gainsmith.tuning.design.anchor import units
+from gainsmith.tuning.design.coordinates import gain_array
+from gainsmith.tuning.design.problem import Problem, Trail
+from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.kernels.scoring import CEILING
-from gainsmith.tuning.layout import gain_array
-from gainsmith.tuning.metrics import settling_horizon
-from gainsmith.tuning.problem import Problem, Trail
-from gainsmith.tuning.scales import longest_horizon, loop_frequency, shape, step_count
-from gainsmith.tuning.task import Task
 
 PILOT_REACH = 30.0  # times the size of a gain at the anchor
 # Below this share of its size, the pilot takes a gain as it is; above, by its logarithm.

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import loop_frequency, shape
+from gainsmith.tuning.analysis.simulation import MAX_STEPS, SteppedSimulation, step_sizes
 from gainsmith.tuning.kernels.stepped import LANES
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.scales import loop_frequency, shape
-from gainsmith.tuning.simulation import MAX_STEPS, SteppedSimulation, step_sizes
-from gainsmith.tuning.threads import spread
+from gainsmith.tuning.kernels.threads import spread
 
 Flags = NDArray[np.bool_]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Actuator, Plant
-from gainsmith.tuning.margins import phase_crossings
-from gainsmith.tuning.metrics import fine_response
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.scales import shape
+from gainsmith.tuning.analysis.margins import phase_crossings
+from gainsmith.tuning.analysis.metrics import fine_response
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import shape
 
 Parallel = tuple[float, float, float]
 

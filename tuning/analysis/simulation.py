@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.sampling import advance, split_delay
+from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.kernels import exact, stepped
 from gainsmith.tuning.kernels.scoring import unstable_cost
-from gainsmith.tuning.polynomials import polynomials
-from gainsmith.tuning.threads import spread
+from gainsmith.tuning.kernels.threads import spread
 
 MAX_STEPS = exact.MAX_STEPS
 

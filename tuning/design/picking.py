@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.costs import COSTS
-from gainsmith.tuning.layout import gain_array
-from gainsmith.tuning.problem import Problem, plain_cost
-from gainsmith.tuning.requirements import Overshoot, Requirements, allowed, shortfalls
-from gainsmith.tuning.simulation import simulation
-from gainsmith.tuning.task import Task
+from gainsmith.tuning.analysis.costs import COSTS
+from gainsmith.tuning.analysis.simulation import simulation
+from gainsmith.tuning.design.coordinates import gain_array
+from gainsmith.tuning.design.problem import Problem, plain_cost
+from gainsmith.tuning.design.requirements import Overshoot, Requirements, allowed, shortfalls
+from gainsmith.tuning.design.task import Task
 
 _USUAL_OVERSHOOT = 5.0
 _BISECTIONS = 10

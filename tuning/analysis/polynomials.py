@@ -12,7 +12,7 @@ from gainsmith.plants.sampling import sampled
 from gainsmith.plants.transfer import corner_frequencies, divide, exact_polynomials
 from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG, robustness
 from gainsmith.tuning.kernels.stability import open_loop
-from gainsmith.tuning.threads import spread
+from gainsmith.tuning.kernels.threads import spread
 
 NO_GRID = np.empty(0)
 _POINTS_PER_DECADE = 24

@@ -8,8 +8,8 @@ import numpy as np
 
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.parameters import Parameter, checked, with_defaults
+from gainsmith.tuning.analysis.simulation import needs_stepping
 from gainsmith.tuning.kernels.scoring import ABSOLUTE, DEMERIT, RISE_SETTLE, SQUARED
-from gainsmith.tuning.simulation import needs_stepping
 
 SETTLING_SHARE = 0.02
 REGULATOR_BAND = 0.002

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.costs import COSTS
+from gainsmith.tuning.analysis.costs import COSTS
+from gainsmith.tuning.analysis.simulation import simulation
+from gainsmith.tuning.design.coordinates import Layout
+from gainsmith.tuning.design.requirements import Requirements
+from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
-from gainsmith.tuning.layout import Layout
-from gainsmith.tuning.requirements import Requirements
-from gainsmith.tuning.simulation import simulation
-from gainsmith.tuning.task import Task
 
 _KEPT_AT_ONCE = 4
 _NEAR = 0.2  # share of the best cost

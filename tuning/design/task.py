@@ -6,9 +6,9 @@ from typing import Any, TypedDict
 
 from gainsmith.controllers.pid import split_name
 from gainsmith.plants.parameters import number
-from gainsmith.tuning.costs import COSTS
-from gainsmith.tuning.simulation import Response
-from gainsmith.tuning.storage import plain
+from gainsmith.tuning.analysis.costs import COSTS
+from gainsmith.tuning.analysis.simulation import Response
+from gainsmith.tuning.results.storage import plain
 
 CostFunction = Callable[[Response], float]
 

@@ -8,11 +8,10 @@ import numpy as np
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.evidence import plausible_plants
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.kernels.scoring import CEILING, PEAK, unstable_cost
-from gainsmith.tuning.margins import margins
-from gainsmith.tuning.metrics import final_values, response_metrics, settling_horizon
-from gainsmith.tuning.polynomials import NO_GRID, LoopPolynomials, polynomials
-from gainsmith.tuning.runaway import (
+from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.metrics import final_values, response_metrics, settling_horizon
+from gainsmith.tuning.analysis.polynomials import NO_GRID, LoopPolynomials, polynomials
+from gainsmith.tuning.analysis.runaway import (
     LEAST_RESERVE,
     LargeStep,
     experiments,
@@ -21,10 +20,11 @@ from gainsmith.tuning.runaway import (
     runaways,
     with_larger_steps,
 )
-from gainsmith.tuning.scales import step_count
-from gainsmith.tuning.simulation import simulation
-from gainsmith.tuning.task import Task
-from gainsmith.tuning.uncertainty import variants
+from gainsmith.tuning.analysis.shape import step_count
+from gainsmith.tuning.analysis.simulation import simulation
+from gainsmith.tuning.analysis.uncertainty import variants
+from gainsmith.tuning.design.task import Task
+from gainsmith.tuning.kernels.scoring import CEILING, PEAK, unstable_cost
 
 # Stability alone would leave a search on its very edge at the worst of a model's errors.
 MS_OVER_ERRORS = 5.0

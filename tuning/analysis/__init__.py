@@ -1,0 +1,1 @@
+"""What a given loop does: its stability, margins, responses and costs. Internal."""

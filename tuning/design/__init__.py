@@ -1,0 +1,1 @@
+"""From a request to a problem: requirements, bounds and starting points. Internal."""
