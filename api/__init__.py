@@ -21,7 +21,7 @@ if _TYPE_CHECKING:
     from gainsmith.plants.model import Plant
     from gainsmith.reports.overlay import plot
     from gainsmith.reports.study_report import write_report
-    from gainsmith.tuning.analysis.simulation import Response
+    from gainsmith.tuning.analysis.response import Response
     from gainsmith.tuning.design.problem import Problem
     from gainsmith.tuning.results.deploy import export, sampled_controller
     from gainsmith.tuning.results.open_loop import step
@@ -52,7 +52,7 @@ _HOMES = {
     "tuning.results.open_loop": "step",
     "tuning.design.problem": "Problem",
     "tuning.results.result": "Result load",
-    "tuning.analysis.simulation": "Response",
+    "tuning.analysis.response": "Response",
     "tuning.studies.compare": "compare",
     "tuning.studies.reproduce": "reproduce",
     "tuning.studies.study": "Study",

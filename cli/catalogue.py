@@ -38,7 +38,7 @@ def _details(name: str) -> dict[str, dict[str, str]] | None:
 
 
 def _everything() -> dict[str, dict[str, str]]:
-    from gainsmith.controllers.pid import STRUCTURES
+    from gainsmith.controllers.catalogue import CONTROLLERS
     from gainsmith.optimizers.algorithms import ALGORITHMS, ALIASES
     from gainsmith.optimizers.problems import CLASSICAL, DESIGNS
     from gainsmith.plants.presets import PRESETS
@@ -60,7 +60,7 @@ def _everything() -> dict[str, dict[str, str]]:
             name: f"{one.title}: {one.controller}, {one.cost} over {one.horizon:g} s"
             for name, one in PRESETS.items()
         },
-        "controllers": {name: ", ".join(one.tuned) for name, one in STRUCTURES.items()},
+        "controllers": {name: ", ".join(one.tuned) for name, one in CONTROLLERS.items()},
         "costs": {name: one.meaning for name, one in COSTS.items()},
         "optimizers": optimizers | {"niapy:CLASS": "Any algorithm of niapy (an extra)"},
         "problems": functions | dict.fromkeys(DESIGNS, "a design problem") | LOOPS,

@@ -99,7 +99,7 @@ def values(items: Iterable[str] | None) -> dict[str, Any]:
 
 
 def gains(word: str) -> dict[str, float]:
-    named = pairs([word.lower()], "=", "kp=1.2,ki=0.9")
+    named = pairs([word], "=", "kp=1.2,ki=0.9")
     return {name: as_number(value, name) for name, value in named.items()}
 
 
@@ -109,7 +109,7 @@ def bounds(items: Iterable[str] | None) -> dict[str, tuple[float, float]] | None
         if word.count(":") != 1:
             raise ValueError(f"cannot read the bound {name}={word}; write it like {name}=0:5")
         low, high = (as_number(side, f"a bound of {name}") for side in word.split(":"))
-        found[name.lower()] = (low, high)
+        found[name] = (low, high)
     return found or None
 
 

@@ -159,16 +159,14 @@ def run(
     ] = False,
 ) -> None:
     """Hold a set point in closed loop."""
-    from gainsmith.controllers.pid import gains_of_loops, infer_structure
     from gainsmith.hardware.experiments import ClosedLoop
-    from gainsmith.tuning.results.deploy import rig_warnings
+    from gainsmith.tuning.results.deploy import rig_gains, rig_warnings
     from gainsmith.tuning.results.result import load
 
     if (gains is None) == (result is None):
         raise ValueError("give either --gains kp=X,ki=X or --result FILE")
     bench = ro.make_rig(rig, port, settings, sensor, fast, draughts, faults)
-    named = load(result).gains if result else opt.gains(gains or "")
-    law = gains_of_loops(named, infer_structure(named))[0]
+    named, law = rig_gains(load(result) if result else opt.gains(gains or ""))
     schedule = opt.timeline([setpoint if ":" in setpoint else f"0:{setpoint}"], "0:30,60:35")
     experiment = ClosedLoop(bench.settings, law, schedule)
     seconds = _seconds(duration, bench, 10) + (max(schedule) if duration is None else 0)

@@ -1,1 +1,1 @@
-"""Control laws, continuous and sampled, and code export. Internal."""
+"""Controllers as values, the sampled PID, and code export. Internal."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import resources
 
 from gainsmith.controllers.pid import Gains
-from gainsmith.controllers.sampled import COEFFICIENT_NAMES, SampledController
+from gainsmith.controllers.sampled import SampledController
 
 SUFFIXES = {"c": "c", "python": "py", "st": "st"}
 _LIMITS = ("u_min", "u_max", "max_move")
@@ -58,7 +58,7 @@ def source_code(
         raise ValueError(f"unknown language {language!r}; choose from {', '.join(SUFFIXES)}")
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,30}", name):
         raise ValueError(f"the name {name!r} is no identifier; use letters, digits and _")
-    constants = dict(zip(COEFFICIENT_NAMES, controller.settings, strict=True))
+    constants = controller.settings._asdict()
     if not all(math.isfinite(value) for key, value in constants.items() if key not in _LIMITS):
         raise ValueError("a coefficient overflows at this sample time; choose a longer one")
     limited = any(math.isfinite(constants[key]) for key in _LIMITS)

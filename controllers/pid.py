@@ -1,8 +1,17 @@
-"""The PID law in parallel form, and the named structures that use part of it."""
+"""The PID law in parallel form, and what holds for it alone."""
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsFloat, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+FEEDBACK = "kp + ki/s + kd*s/(tf*s + 1)"
+SETPOINT = "beta*kp + ki/s + gamma*kd*s/(tf*s + 1)"
+STANDARD_FORM = ("ti", "td")
+
+Array = NDArray[np.float64]
 
 
 class Gains(NamedTuple):
@@ -16,84 +25,80 @@ class Gains(NamedTuple):
     gamma: float = 1.0
 
     @property
-    def ti(self) -> float:
-        return self.kp / self.ki if self.ki else math.inf
-
-    @property
-    def td(self) -> float:
-        if not self.kd:
-            return 0.0
-        return self.kd / self.kp if self.kp else math.inf
-
-    def polynomials(self, of_setpoint: bool = False) -> tuple[list[float], list[float]]:
-        """Numerator and denominator from -y, or from r, to u; highest power first."""
-        kp = self.kp * self.beta if of_setpoint else self.kp
-        kd = self.kd * self.gamma if of_setpoint else self.kd
-        tf = self.tf if self.kd else 0.0
-        if not self.ki:
-            return [kp * tf + kd, kp], [tf, 1.0]
-        return [kp * tf + kd, kp + self.ki * tf, self.ki], [tf, 1.0, 0.0]
+    def standard_form(self) -> dict[str, float]:
+        """Kp, Ti and Td of Kp (1 + 1/(Ti s) + Td s)."""
+        td = self.kd / self.kp if self.kp else math.inf
+        return {
+            "Kp": self.kp,
+            "Ti": self.kp / self.ki if self.ki else math.inf,
+            "Td": td if self.kd else 0.0,
+        }
 
 
-class Structure(NamedTuple):
-    """`tuned` gains are searched; `optional` ones only when bounded; the rest keep `fixed`."""
-
-    tuned: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    fixed: Gains = Gains()
+# Where each gain stands in the last axis of an array of them.
+KP, KI, KD, TF, BETA, GAMMA = range(len(Gains._fields))
 
 
-STRUCTURES = {
-    "pi": Structure(("kp", "ki")),
-    "pid": Structure(("kp", "ki", "kd"), ("tf",)),
-    "2dof-pi": Structure(("kp", "ki", "beta")),
-    "2dof-pid": Structure(("kp", "ki", "kd", "beta"), ("tf", "gamma"), Gains(gamma=0.0)),
-}
+def noise_gain(gains: Array) -> Array:
+    """|kp + kd/tf|, the gain at high frequency."""
+    kd = gains[..., KD]
+    with np.errstate(all="ignore"):
+        return np.abs(gains[..., KP] + np.where(kd == 0, 0.0, kd / gains[..., TF]))
 
 
-def structure(name: str) -> Structure:
-    if name not in STRUCTURES:
-        raise ValueError(f"unknown controller {name!r}; choose from {', '.join(STRUCTURES)}")
-    return STRUCTURES[name]
+def least_filter(gains: Array, max_noise_gain: float) -> Array:
+    """The tf that brings |kp + kd/tf| down to the limit, or 0 if none does."""
+    room = max_noise_gain - gains[..., KP] * np.sign(gains[..., KD])
+    return np.abs(gains[..., KD]) / np.where(room > 0, room, np.inf)
 
 
-def split_name(name: str) -> tuple[str, int | None]:
-    """'kp2' is the kp of loop 1, counted from 0; plain 'kp' is that of every loop."""
-    return (name[:-1], int(name[-1]) - 1) if name[-1:] in tuple("123456789") else (name, None)
+def as_sampled(gains: Array, period: float) -> Array:
+    """The sampled law in Tustin's variable, where a backward difference is a derivative with half
+    a period more of filter."""
+    sampled = gains.copy()
+    sampled[..., TF] = np.where(gains[..., KD] != 0, gains[..., TF] + period / 2, 0.0)
+    return sampled
 
 
-def check_name(name: str, controller: str, loops: int) -> None:
-    known = structure(controller).tuned + structure(controller).optional
-    gain, loop = split_name(name)
-    if gain not in known or (loop is not None and (loops == 1 or loop >= loops)):
-        raise ValueError(f"{controller} has no gain {name!r}; it takes {', '.join(known)}")
+def without_derivative(named: Mapping[str, float]) -> dict[str, float]:
+    """The same law at frequencies far above its filter's corner, where the derivative is a gain."""
+    return {**named, "kp": named["kp"] + named["kd"] / named["tf"], "kd": 0.0, "tf": 0.0}
 
 
-def infer_structure(named: Mapping[str, Any]) -> str:
-    """The simplest structure that has all of these gains."""
-    names = {split_name(name)[0] for name in named}
-    prefix = "2dof-" if names & {"beta", "gamma"} else ""
-    return prefix + ("pid" if names & {"kd", "tf", "gamma"} else "pi")
+def sizes_as_a_lag(sizes: Mapping[str, float], lag: float) -> dict[str, float] | None:
+    """The sizes of the gains where the filter is so slow a lag, if that is far from these."""
+    if lag <= 3 * sizes["tf"]:
+        return None
+    gain = max(sizes["kp"], sizes["ki"] * lag)
+    return {**sizes, "kp": gain, "kd": gain * lag, "tf": lag}
 
 
-def gains_of_loops(named: Mapping[str, Any], controller: str, loops: int = 1) -> list[Gains]:
-    """Checked gains for each loop, from names such as kp or kp2."""
-    if not named:
-        raise ValueError("no gains were given; write them like kp=1.2,ki=0.9")
-    result = [structure(controller).fixed] * loops
-    # Shared names first, so that a loop's own gain wins.
-    for name in sorted(named, key=lambda name: split_name(name)[1] is not None):
-        gain, only = split_name(name)
-        try:
-            value = float(named[name])
-        except (TypeError, ValueError):
-            value = math.nan
-        if not abs(value) < 1e100:
-            raise ValueError(f"{name} must be a finite number, not {named[name]!r}")
-        if gain == "tf" and value < 0:
-            raise ValueError(f"the filter time {name} cannot be negative; 0 means no filter")
-        if value != structure(controller).fixed._asdict().get(gain) or only is not None:
-            check_name(name, controller, loops)
-        for loop in range(loops) if only is None else [only]:
-            result[loop] = result[loop]._replace(**{gain: value})
-    return result
+def _time(name: str, given: object) -> float:
+    try:
+        return float(cast(SupportsFloat, given))
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name.title()} must be a number of seconds, not {given!r}") from None
+
+
+def in_parallel_form(named: Mapping[str, object]) -> dict[str, object]:
+    """With ki = Kp/Ti and kd = Kp·Td in place of any ti and td, also for a numbered loop."""
+    parallel = dict(named)
+    for name in named:
+        time, loop = name[:2], name[2:]
+        if time not in STANDARD_FORM or (loop and not loop.isdigit()):
+            continue
+        gain = ("ki" if time == "ti" else "kd") + loop
+        if gain in named:
+            raise ValueError(f"{gain} and {name.title()} say the same; give one of the two")
+        kp = named.get(f"kp{loop}", named.get("kp"))
+        if not isinstance(kp, int | float) or not kp:
+            raise ValueError(f"{name.title()} needs a Kp other than 0; or give {gain} instead")
+        if not loop and any(other[2:].isdigit() and other[:2] == "kp" for other in named):
+            raise ValueError(f"each loop has its own Kp, so number {name.title()} too")
+        given = parallel.pop(name)
+        # Results hold an infinite Ti as null.
+        seconds = math.inf if given is None and time == "ti" else _time(name, given)
+        if time == "ti" and not seconds:
+            raise ValueError(f"{name.title()} cannot be 0; for no integral action, leave it out")
+        parallel[gain] = kp / seconds if time == "ti" else kp * seconds
+    return parallel

@@ -2,45 +2,63 @@
 
 The integral is trapezoidal and the derivative a filtered backward difference. Against windup the
 integral tracks the limited output with the time constant Ti. `coefficients` and `update` keep
-to plain arithmetic on tuples, so that the kernels can compile them as they are.
+to plain arithmetic on named tuples, so that the kernels can compile them as they are.
 """
 
 import math
+from typing import NamedTuple
 
 from gainsmith.controllers.pid import Gains
 
-Coefficients = tuple[float, float, float, float, float, float, float, float, float, float]
-State = tuple[float, float, float, float]
-COEFFICIENT_NAMES = (
-    "kp", "beta", "gamma", "ki_dt", "d_decay", "d_gain", "tracking", "u_min", "u_max", "max_move",
-)  # fmt: skip
+
+class Coefficients(NamedTuple):
+    kp: float
+    beta: float
+    gamma: float
+    ki_dt: float
+    d_decay: float
+    d_gain: float
+    tracking: float
+    u_min: float
+    u_max: float
+    max_move: float
+
+
+class State(NamedTuple):
+    integral: float
+    derivative: float
+    d_error: float  # what the derivative last acted on
+    output: float
 
 
 def coefficients(
-    gains: tuple[float, float, float, float, float, float],
-    dt: float,
-    u_min: float,
-    u_max: float,
-    rate_limit: float,
+    gains: Gains, dt: float, u_min: float, u_max: float, rate_limit: float
 ) -> Coefficients:
-    kp, ki, kd, tf, beta, gamma = gains
-    ki_dt = ki * dt
-    tracking = min(1.0, abs(ki_dt) / (abs(kp) + abs(ki_dt) / 2)) if ki_dt != 0.0 else 0.0
-    d_decay, d_gain = tf / (tf + dt), kd / (tf + dt)
-    return kp, beta, gamma, ki_dt, d_decay, d_gain, tracking, u_min, u_max, rate_limit * dt
+    ki_dt = gains.ki * dt
+    return Coefficients(
+        kp=gains.kp,
+        beta=gains.beta,
+        gamma=gains.gamma,
+        ki_dt=ki_dt,
+        d_decay=gains.tf / (gains.tf + dt),
+        d_gain=gains.kd / (gains.tf + dt),
+        tracking=min(1.0, abs(ki_dt) / (abs(gains.kp) + abs(ki_dt) / 2)) if ki_dt != 0.0 else 0.0,
+        u_min=u_min,
+        u_max=u_max,
+        max_move=rate_limit * dt,
+    )
 
 
-def update(settings: Coefficients, state: State, setpoint: float, measured: float) -> State:
-    """The next state; its last entry is the output."""
-    kp, beta, gamma, ki_dt, d_decay, d_gain, tracking, u_min, u_max, max_move = settings
-    integral, derivative, last_error, last_output = state
-    d_error = gamma * setpoint - measured
-    derivative = d_decay * derivative + d_gain * (d_error - last_error)
-    increment = ki_dt * (setpoint - measured)
-    wanted = kp * (beta * setpoint - measured) + integral + 0.5 * increment + derivative
-    output = min(max(wanted, last_output - max_move), last_output + max_move)
-    output = min(max(output, u_min), u_max)
-    return integral + increment + tracking * (output - wanted), derivative, d_error, output
+def update(law: Coefficients, last: State, setpoint: float, measured: float) -> State:
+    d_error = law.gamma * setpoint - measured
+    derivative = law.d_decay * last.derivative + law.d_gain * (d_error - last.d_error)
+    increment = law.ki_dt * (setpoint - measured)
+    proportional = law.kp * (law.beta * setpoint - measured)
+    wanted = proportional + last.integral + 0.5 * increment + derivative
+    output = min(max(wanted, last.output - law.max_move), last.output + law.max_move)
+    output = min(max(output, law.u_min), law.u_max)
+    integral = last.integral + increment + law.tracking * (output - wanted)
+    return State(integral, derivative, d_error, output)
 
 
 class SampledController:
@@ -63,7 +81,7 @@ class SampledController:
         self.dt = dt
         self.settings = coefficients(gains, dt, u_min, u_max, rate_limit)
         self.idle_output = min(max(0.0, u_min), u_max)
-        self.state: State = (0.0, 0.0, 0.0, self.idle_output)
+        self.state = State(0.0, 0.0, 0.0, self.idle_output)
 
     def start_at_rest(self, measured: float, output: float) -> None:
         """Begin with the plant at rest under `output`, as the tuned response does.
@@ -77,18 +95,18 @@ class SampledController:
 
         So only the integral acts on an error that is already there.
         """
-        kp, beta, gamma, ki_dt, *_, u_min, u_max, _ = self.settings
-        self.state = (0.0, 0.0, 0.0, self.idle_output)
+        law = self.settings
+        self.state = State(0.0, 0.0, 0.0, self.idle_output)
         if math.isfinite(setpoint + measured + output):
-            output = min(max(output, u_min), u_max)
-            integral = output - kp * (beta * setpoint - measured)
-            integral -= 0.5 * ki_dt * (setpoint - measured)
-            self.state = (integral, 0.0, gamma * setpoint - measured, output)
+            output = min(max(output, law.u_min), law.u_max)
+            integral = output - law.kp * (law.beta * setpoint - measured)
+            integral -= 0.5 * law.ki_dt * (setpoint - measured)
+            self.state = State(integral, 0.0, law.gamma * setpoint - measured, output)
 
     def step(self, setpoint: float, measured: float) -> float:
         """The next output. NaN or infinity gives the output nearest zero, and is forgotten."""
         following = update(self.settings, self.state, setpoint, measured)
         if not math.isfinite(sum(following)):
-            following = (*self.state[:3], self.idle_output)
+            following = self.state._replace(output=self.idle_output)
         self.state = following
-        return following[3]
+        return following.output

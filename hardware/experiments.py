@@ -85,9 +85,8 @@ class ClosedLoop(Experiment):
 
     def resume(self, gap: Gap, temperature: float) -> None:
         """What changed over the whole gap would kick the derivative as one period's change."""
-        integral, derivative, _, output = self._controller.state
         error = self._gamma * self.setpoint(gap.start) - temperature
-        self._controller.state = (integral, derivative, error, output)
+        self._controller.state = self._controller.state._replace(d_error=error)
 
     def setpoint(self, t: float) -> float:
         begun = bisect.bisect_right(self._times, t + 1e-9)

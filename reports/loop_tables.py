@@ -1,6 +1,6 @@
 """The tables and the CSV of a loop."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from gainsmith.plants.model import Plant
 from gainsmith.reports.tables import Table
 from gainsmith.tuning.analysis.margins import Margins
-from gainsmith.tuning.analysis.simulation import Response
-from gainsmith.tuning.design.coordinates import in_order
+from gainsmith.tuning.analysis.response import Response
+from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.storage import csv_text
@@ -54,7 +54,7 @@ def _margins(margins: Margins) -> dict[str, float | None]:
 
 
 def _facts(result: Result, any_runs_away: bool) -> dict[str, Any]:
-    task = result._task
+    task = result.task
     standard = {
         f"{name}{_STANDARD[name[:2]]}": value for name, value in result.standard_form.items()
     }
@@ -74,10 +74,19 @@ def _facts(result: Result, any_runs_away: bool) -> dict[str, Any]:
     return facts
 
 
+def _gain_names(results: Collection[Result]) -> list[str]:
+    """Each controller's in its own order, also where results state different ones."""
+    names: dict[str, float] = {}
+    for controller in dict.fromkeys(result.task.controller for result in results):
+        own = [result.gains for result in results if result.task.controller == controller]
+        names |= controller.in_order({name: 0.0 for gains in own for name in gains})
+    return [*names]
+
+
 def results_table(results: Mapping[str, Result]) -> Table:
     runs_away = any(not one.stable and _has_stable_poles(one.margins) for one in results.values())
     columns = [_facts(result, runs_away) for result in results.values()]
-    gains = in_order({name: 0.0 for result in results.values() for name in result.gains})
+    gains = _gain_names(results.values())
     labels = dict.fromkeys([*gains, *(label for facts in columns for label in facts)])
     return Table(
         "", ["", *results], [[label, *(facts.get(label) for facts in columns)] for label in labels]
@@ -106,20 +115,19 @@ def signals_table(found: Result | OpenLoop) -> Table:
 
 def task_lines(result: Result) -> list[str]:
     """The problem that was solved, with every default that went into it."""
-    task = result._task
-    lines = [f"{result.plant.name}: {task.controller}, {task.cost_name} over {task.horizon:.4g} s"]
+    task = result.task
+    lines = [
+        f"{result.plant.name}: {task.controller.name}, {task.cost_name} over {task.horizon:.4g} s"
+    ]
     if result.optimizer:
         lines[0] += f"; {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
         box = ", ".join(f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items())
         lines.append(
             f"bounds{' (worked out)' if {*task.worked_out} & {*task.bounds} else ''}: {box}"
         )
-    limits = {
-        "Ms ≤ {:g}": task.max_ms,
-        "noise gain ≤ {:.4g}": task.max_noise_gain,
-        "overshoot ≤ {:g} %": task.max_overshoot,
-    }
-    held = [text.format(value) for text, value in limits.items() if value is not None]
+    if task.controller.is_fractional:
+        lines.append(f"fractional powers: Oustaloup's approximation, {task.controller.oustaloup}")
+    held = [REQUIREMENTS[name].describe(limit) for name, limit in task.limits.items()]
     held += [f"{name} ±{100 * share:g} %" for name, share in task.uncertainty.items()]
     if task.over_errors:
         held.append("stable over two standard errors of the model")

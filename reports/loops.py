@@ -10,7 +10,8 @@ from gainsmith.plants.model import Plant, Signal
 from gainsmith.reports.style import GUIDE, legend, line, literal, panels, thinned
 from gainsmith.tuning.analysis.margins import nyquist
 from gainsmith.tuning.analysis.metrics import settling_horizon
-from gainsmith.tuning.analysis.simulation import Response, derivative_impulse
+from gainsmith.tuning.analysis.response import Response
+from gainsmith.tuning.analysis.simulation import derivative_impulse
 from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
@@ -21,11 +22,11 @@ TIME = "time (s)"
 
 def window(result: Result, load: bool) -> float:
     """A stated horizon for the step that it was stated for; else as long as anything happens."""
-    task, plant = result._task, result.plant
+    task, plant = result.task, result.plant
     own_step = plant.regulator or load == (task.cost == "load-iae")
     if not result.stable or (own_step and "horizon" not in task.worked_out):
         return task.horizon
-    horizon, _ = settling_horizon(plant, result._array, load, 0.01)
+    horizon, _ = settling_horizon(plant, result.law, load, 0.01)
     response = result.response(load, horizon)
     misses = np.nan_to_num(np.abs(response.output - response.output[-1]))
     return min(horizon, 1.3 * response.t[misses > 0.01 * misses.max()].max(initial=horizon / 20))
@@ -61,7 +62,7 @@ def _mark_impulses(axes: Any, results: Results) -> None:
     areas = {
         label: area
         for label, result in results.items()
-        if (area := derivative_impulse(result.plant, result._array))
+        if (area := derivative_impulse(result.plant, result.law))
     }
     if not areas:
         return
@@ -152,7 +153,7 @@ def convergence_figure(results: Results) -> Figure:
                 at, costs = np.array([*usable, (result.evaluations, usable[-1][1])]).T
                 panel.step(at, costs, where="post", label=literal(label), **line(index))
                 lowest, highest = min(lowest, costs.min()), max(highest, costs.max())
-        names = dict.fromkeys(result._task.cost_name for result in results.values())
+        names = dict.fromkeys(result.task.cost_name for result in results.values())
         panel.set(
             xlabel="cost evaluations",
             ylabel=literal(f"best {' / '.join(names)} so far"),
@@ -169,7 +170,7 @@ def nyquist_figure(results: Results) -> Figure:
         panel, circle = axes[0, 0], np.exp(1j * np.linspace(0, 2 * np.pi, 200))
         panel.plot(circle.real, circle.imag, color="0.8", linewidth=0.8)
         for index, (label, result) in enumerate(results.items()):
-            curve, ms = nyquist(result.plant, result._array), result.margins.ms
+            curve, ms = nyquist(result.plant, result.law), result.margins.ms
             curve[~(np.abs(curve) < 50)] = np.nan
             verdict = f"Ms = {ms:.3g}" if ms else "unstable"
             if ms and not result.stable:

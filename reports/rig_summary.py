@@ -10,8 +10,8 @@ from gainsmith.hardware.loop import Run
 from gainsmith.hardware.rig import Rig
 from gainsmith.hardware.settings import RigSettings
 from gainsmith.plants.model import Array
-from gainsmith.tuning.analysis.costs import SETTLING_SHARE
 from gainsmith.tuning.analysis.metrics import StepMetrics, step_metrics
+from gainsmith.tuning.kernels.scoring import SETTLING_SHARE
 from gainsmith.tuning.results.result import FORMAT
 from gainsmith.tuning.results.storage import plain
 

@@ -30,7 +30,7 @@ def _quantile_plot(panel: Any, costs: Array, colour: str) -> None:
 
 def distribution_figure(study: Study, entry: Entry) -> Figure | None:
     """Convergence with quartile bands, box plots, histograms and a normal Q-Q plot."""
-    finals, target = study._costs[entry.name], study._target(entry)
+    finals, target = study.final_costs[entry.name], study.target(entry)
     found = finals[np.isfinite(finals)]
     if not found.size:
         return None
@@ -51,7 +51,7 @@ def distribution_figure(study: Study, entry: Entry) -> Figure | None:
         for index, (name, costs) in enumerate(zip(study.optimizers, finals, strict=True)):
             colour, costs = line(index)["color"], costs[np.isfinite(costs)]
             histories = error(
-                np.array([_best_so_far(run, at) for run in study._grouped[entry.name, name]])
+                np.array([_best_so_far(run, at) for run in study.runs_by_pair[entry.name, name]])
             )
             low, middle, high = np.percentile(histories, (25, 50, 75), axis=0, method="nearest")
             curves.plot(at, middle, label=literal(name), **line(index))
@@ -97,7 +97,7 @@ def best_responses_figure(study: Study, entry: Entry) -> Figure | None:
         return None
     problem, results = entry.build(), {}
     for name in study.optimizers:
-        if usable := [run for run in study._grouped[entry.name, name] if run.cost is not None]:
+        if usable := [run for run in study.runs_by_pair[entry.name, name] if run.cost is not None]:
             results[name] = completed(
                 problem, np.array(min(usable, key=lambda run: run.cost or 0.0).x)
             )

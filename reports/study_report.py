@@ -31,7 +31,7 @@ def report_files(study: Study) -> dict[str, str | bytes]:
         "summary.tex": summary_table(study).latex(),
     }
     figures = []
-    for number, entry in enumerate(study._entries[:MAX_ILLUSTRATED], 1):
+    for number, entry in enumerate(study.entries[:MAX_ILLUSTRATED], 1):
         slug = re.sub(r"[^A-Za-z0-9]+", "-", entry.name)[:40].strip("-")
         for kind, draw in _FIGURES.items():
             if figure := draw(study, entry):
@@ -46,8 +46,8 @@ def report_files(study: Study) -> dict[str, str | bytes]:
             study=study,
             tables=study_tables(study),
             figures=figures,
-            budgets=sorted({entry.budget for entry in study._entries}),
-            problems=len(study._entries),
+            budgets=sorted({entry.budget for entry in study.entries}),
+            problems=len(study.entries),
             illustrated=MAX_ILLUSTRATED,
         )
     )

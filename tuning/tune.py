@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.design import advice, picking
+from gainsmith.tuning.design.box import with_start
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.refusal import refusal
-from gainsmith.tuning.design.request import default_budget, evaluation_task, tuning_task, with_start
+from gainsmith.tuning.design.request import default_budget, evaluation_task, tuning_task
 from gainsmith.tuning.design.task import CostFunction, Request, Task
 from gainsmith.tuning.results.result import Result, assess
 
@@ -31,17 +32,17 @@ class TuningError(RuntimeError):
         self.result = result
 
 
-def problem(plant: Any, **request: Unpack[Request]) -> Problem:
+def problem(plant: object, **request: Unpack[Request]) -> Problem:
     """The cost of gains on `plant` as a plain callable with `bounds`. See `tune` for keywords."""
     model = make_plant(plant)
     return Problem(model, tuning_task(model, request))
 
 
 def tune(
-    plant: Any,
+    plant: object,
     *,
     optimizer: str | Algorithm = "auto",
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     budget: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
@@ -81,7 +82,7 @@ def _search(
     plant: Plant,
     task: Task,
     optimizer: str | Algorithm,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     budget: int,
     seed: int,
     progress: Progress | None,
@@ -97,7 +98,7 @@ def _search(
     )
     if np.isnan(found.fun):
         raise TuningError("the cost function gave NaN for every gain that was tried")
-    result = completed(costs, picking.checked_point(costs, task, found.x, trail.points))
+    result = completed(costs, picking.checked_point(costs, found.x, trail.points))
     warnings = [
         *result.warnings,
         *advice.on_bounds(plant, task, result.gains),
@@ -131,33 +132,39 @@ def _free_start(task: Task) -> Array:
 
 def completed(costs: Problem, x: Array) -> Result:
     """The result for a search's best point, with its set-point weight picked."""
-    named = picking.without_idle_derivative(costs.plant, costs._task, costs.gains(x))
-    if costs._task.beta_range:
-        named["beta"] = picking.setpoint_weight(costs.plant, costs._task, named)
-    return assess(costs.plant, costs._task, named)
+    plant, task = costs.plant, costs.task
+    named = picking.without_idle_derivative(plant, task, costs.gains(x))
+    return assess(plant, task, picking.with_setpoint_weight(plant, task, named))
 
 
 def evaluate(
-    plant: Any,
+    plant: object,
     gains: Mapping[str, float],
     *,
     controller: str | None = None,
     cost: str | CostFunction | None = None,
     cost_options: Mapping[str, float] | None = None,
     horizon: float | None = None,
+    controller_options: Mapping[str, float] | None = None,
 ) -> Result:
     """Judge given gains, such as {"kp": 1.2, "ki": 0.9}. Their names imply the controller."""
     if not isinstance(gains, Mapping):
         raise ValueError('gains go by name, as in {"kp": 1.2, "ki": 0.9}')
     model = make_plant(plant)
-    request = Request(controller=controller, cost=cost, cost_options=cost_options, horizon=horizon)
+    request = Request(
+        controller=controller,
+        cost=cost,
+        cost_options=cost_options,
+        horizon=horizon,
+        controller_options=controller_options,
+    )
     task = evaluation_task(model, gains, request)
     return assess(model, task, task.fixed)
 
 
 def rerun(result: Result, progress: Progress | None = None) -> Result:
     """Run a result's job again, from what the result holds."""
-    task = result._task
+    task = result.task
     if isinstance(task.cost, str) and task.cost not in COSTS:
         raise ValueError(f"the cost {task.cost!r} is not stored in a file; pass it to tune again")
     if result.optimizer is None:

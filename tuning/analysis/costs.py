@@ -1,18 +1,24 @@
-"""The costs, by name. Each is a kind of compiled score and the terms that it is given."""
+"""The costs, by name. Each is a kind of compiled score, and its settings."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
-
-from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import Parameter, checked, with_defaults
 from gainsmith.tuning.analysis.simulation import needs_stepping
-from gainsmith.tuning.kernels.scoring import ABSOLUTE, DEMERIT, RISE_SETTLE, SQUARED
+from gainsmith.tuning.kernels.scoring import (
+    ABSOLUTE,
+    DEMERIT,
+    GAING,
+    RISE_SETTLE,
+    SETTLING_SHARE,
+    SQUARED,
+    Scoring,
+)
 
-SETTLING_SHARE = 0.02
 REGULATOR_BAND = 0.002
+Options = Mapping[str, float]
 
 
 def settling_band(plant: Plant) -> float:
@@ -20,7 +26,7 @@ def settling_band(plant: Plant) -> float:
     return REGULATOR_BAND if plant.regulator else SETTLING_SHARE * abs(plant.setpoint_step)
 
 
-def _slack(plant: Plant) -> float:
+def peak_slack(plant: Plant) -> float:
     """How far the simulation may misjudge a peak, as a share of the settling band."""
     return 5e-3 if needs_stepping(plant) else 2e-5
 
@@ -28,34 +34,58 @@ def _slack(plant: Plant) -> float:
 @dataclass(frozen=True)
 class Cost:
     meaning: str
-    kind: int
-    terms: Callable[[Plant, Mapping[str, Any]], list[float]]
+    settings: Callable[[Plant, Options], Scoring]
     options: Mapping[str, Parameter] = field(default_factory=dict)
     after_load: bool = False
+    needs_setpoint: bool = False
+    smooth: bool = False  # a plain integral, whose least a search finds sooner
 
-    def scoring(
-        self, plant: Plant, options: Mapping[str, Any]
-    ) -> tuple[tuple[int, ...], int, Array]:
-        """The outputs to score, and the kernel's kind and terms."""
-        terms = self.terms(plant, with_defaults(options, self.options))
-        outputs = plant.peaked if self.kind == DEMERIT else plant.scored
-        return outputs, self.kind, np.array(terms, float)
+    def scoring(self, plant: Plant, options: Options) -> tuple[tuple[int, ...], Scoring]:
+        """The outputs to score, and how."""
+        scoring = self.settings(plant, with_defaults(options, self.options))
+        return plant.peaked if scoring.kind == DEMERIT else plant.scored, scoring
 
 
-# The terms of ABSOLUTE are: weighted by time, charge the last error for one more horizon, factor.
+def _figure_of_demerit(plant: Plant, options: Options) -> Scoring:
+    band = options["band"] or settling_band(plant)
+    return Scoring(DEMERIT, peak_weight=options["weight"], band=band, slack=peak_slack(plant))
+
+
+def _iae_rise_settle(plant: Plant, options: Options) -> Scoring:
+    return Scoring(
+        RISE_SETTLE,
+        integral_weight=options["iae"],
+        rise_weight=options["rise"],
+        settling_weight=options["settle"],
+        band=settling_band(plant),
+        slack=peak_slack(plant),
+    )
+
+
+def _gaing(plant: Plant, options: Options) -> Scoring:
+    of_times = math.exp(-options["b"])
+    return Scoring(
+        GAING,
+        peak_weight=1 - of_times,
+        settling_weight=of_times,
+        band=settling_band(plant),
+        slack=peak_slack(plant),
+    )
+
+
+def _load_iae(plant: Plant, _: Options) -> Scoring:
+    """Charging the last error again keeps a search from hiding a slow tail beyond the horizon."""
+    return Scoring(ABSOLUTE, tail=1.0, integral_weight=1 / abs(plant.load_step))
+
+
 COSTS = {
-    "itae": Cost("∫ t|e| dt", ABSOLUTE, lambda *_: [1, 0, 1]),
-    "itse": Cost("∫ t e² dt", SQUARED, lambda *_: [1]),
-    "iae": Cost("∫ |e| dt", ABSOLUTE, lambda *_: [0, 0, 1]),
-    "ise": Cost("∫ e² dt", SQUARED, lambda *_: [0]),
+    "itae": Cost("∫ t|e| dt", lambda *_: Scoring(ABSOLUTE, timed=1.0), smooth=True),
+    "itse": Cost("∫ t e² dt", lambda *_: Scoring(SQUARED, timed=1.0), smooth=True),
+    "iae": Cost("∫ |e| dt", lambda *_: Scoring(ABSOLUTE), smooth=True),
+    "ise": Cost("∫ e² dt", lambda *_: Scoring(SQUARED), smooth=True),
     "fd": Cost(
         "(weight·overshoot)² + (weight·undershoot)² + settling time²",
-        DEMERIT,
-        lambda plant, given: [
-            given["weight"],
-            given["band"] or settling_band(plant),
-            _slack(plant),
-        ],
+        _figure_of_demerit,
         {
             "weight": Parameter(10.0, "of the peaks against the time", "non-negative"),
             "band": Parameter(None, "half-width of the settling band"),
@@ -63,28 +93,28 @@ COSTS = {
     ),
     "iae-rise-settle": Cost(
         "0.30 IAE + 0.25 rise time + 0.45 settling time",
-        RISE_SETTLE,
-        lambda plant, given: [given["iae"], given["rise"], given["settle"], _slack(plant)],
+        _iae_rise_settle,
         {
             name: Parameter(weight, "weight", "non-negative")
             for name, weight in (("iae", 0.30), ("rise", 0.25), ("settle", 0.45))
         },
+        needs_setpoint=True,
     ),
-    # The charge keeps a search from hiding a slow tail beyond the horizon.
-    "load-iae": Cost(
-        "∫ |e| dt after a unit load step",
-        ABSOLUTE,
-        lambda plant, _: [0, 1, 1 / abs(plant.load_step)],
-        after_load=True,
+    "gaing": Cost(
+        "(1 - e^-b)(overshoot + final error) + e^-b (settling time - rise time)",
+        _gaing,
+        {"b": Parameter(1.0, "larger weighs the errors more against the times", "non-negative")},
+        needs_setpoint=True,
     ),
+    "load-iae": Cost("∫ |e| dt after a unit load step", _load_iae, after_load=True),
 }
 
 
-def checked_cost(name: str, options: Mapping[str, Any], plant: Plant) -> dict[str, Any]:
+def checked_cost(name: object, options: Mapping[str, object], plant: Plant) -> dict[str, float]:
     """Refuse a cost that does not exist or does not apply, and return its checked options."""
     if not isinstance(name, str) or name not in COSTS:
         raise ValueError(f"unknown cost {name!r}; choose from {', '.join(COSTS)}")
-    if plant.regulator and COSTS[name].kind == RISE_SETTLE:
+    if plant.regulator and COSTS[name].needs_setpoint:
         raise ValueError(f"{name} needs a set-point step and {plant.name} has none; try itae or fd")
     if options and not COSTS[name].options:
         raise ValueError(f"the cost {name} takes no options; leave them out")

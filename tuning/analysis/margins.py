@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.analysis.polynomials import LoopPolynomials, polynomials
-from gainsmith.tuning.kernels.sensitivity import peak
+from gainsmith.tuning.analysis.law import Complex, Law
+from gainsmith.tuning.analysis.polynomials import NO_GRID, LoopPolynomials, polynomials
+from gainsmith.tuning.kernels import margins as kernel
+from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG, sensitivity_peaks
 from gainsmith.tuning.kernels.stability import crossovers
+from gainsmith.tuning.kernels.threads import spread
 
 
 @dataclass(frozen=True)
 class Margins:
     """A ratio, degrees, seconds, and the peaks of |S| and |T|. None is infinite or undefined.
 
-    The gain margin is the one nearest to 1, so below 1 it says how far the gain may fall. With
-    two loops, each is opened in turn and the worse is given. An unstable loop has only those that
-    say how far it is from stable: a gain margin below 1, and a phase margin below 0.
+    The gain margin is the one nearest to 1, so below 1 it says how far the gain may fall. It is
+    taken at `phase_crossover`, and the phase margin at `crossover`, both in rad/s. With two loops,
+    each is opened in turn and the worse is given. An unstable loop has only the margins that say
+    how far it is from stable: a gain margin below 1, and a phase margin below 0.
     """
 
     gain: float | None
@@ -26,82 +30,119 @@ class Margins:
     delay: float | None
     ms: float | None
     mt: float | None
+    crossover: float | None = None
+    phase_crossover: float | None = None
 
 
 def finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _gain_at_infinity(loop: Array) -> float:
-    top = loop.nonzero()[1].max()
-    return loop[1, top] / loop[0, top] if loop[0, top] else math.inf
+class FrequencyFigures:
+    """The margins of each loop of a batch, worked out when first asked for."""
+
+    def __init__(self, model: LoopPolynomials, grid: Array, batch: Law) -> None:
+        self.model, self.grid, self.batch = model, grid, batch
+        self.laws = model.laws(batch)
+
+    def peaks_of_each_loop(self, complementary: bool = False) -> Array:
+        out = np.empty(self.laws.shape[:2])
+        shared = (self.model.characteristic, self.grid, complementary)
+        spread(sensitivity_peaks, self.laws, out, shared, grain=16)
+        return out
+
+    def _margins(self, grid: Array) -> Array:
+        out = np.empty((len(self.laws), kernel.COLUMNS))
+        spread(kernel.loop_margins, self.laws, out, (self.model.characteristic, grid), grain=16)
+        return out.T
+
+    @cached_property
+    def at_phase_crossings(self) -> Array:
+        return self._margins(self.grid)
+
+    @cached_property
+    def at_crossovers(self) -> Array:
+        """Quicker, since only the gain margin needs a grid."""
+        return self._margins(NO_GRID)
+
+    @property
+    def ms(self) -> Array:
+        return self.peaks_of_each_loop().max(1)
+
+    @property
+    def mt(self) -> Array:
+        return self.peaks_of_each_loop(complementary=True).max(1)
+
+    @property
+    def gain_margin(self) -> Array:
+        """The factor by which the gain may rise, and by which it may fall."""
+        nearest = self.at_phase_crossings[kernel.GAIN]
+        return np.maximum(nearest, 1 / nearest)
+
+    @property
+    def phase_margin(self) -> Array:
+        return self.at_crossovers[kernel.PHASE]
+
+    @property
+    def last_crossover(self) -> Array:
+        """The frequency in rad/s above which the loop gain stays below 1."""
+        return self.at_crossovers[kernel.LAST_CROSSOVER]
 
 
-def phase_crossings(plant: LoopPolynomials, loop: Array, grid: Array) -> tuple[Array, Array]:
+def phase_crossings(plant: Plant, law: Law) -> tuple[Array, Array]:
     """Where the loop gain is real and negative (rad/s), and the factor that would make it -1."""
-    above = plant.response(loop, grid).imag > 0
-    changes = (above[1:] != above[:-1]).nonzero()[0]
-    low, high = grid[changes], grid[changes + 1]
-    for _ in range(40):
-        middle = (low + high) / 2
-        same = (plant.response(loop, middle).imag > 0) == above[changes]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    frequencies = np.append(low, 0.0)
-    values = plant.response(loop, frequencies)
-    last = _gain_at_infinity(loop)
-    if plant.delay:
-        last = last * (-1) ** round(plant.delay / plant.period) if plant.period else -abs(last)
-    frequencies, values = np.append(frequencies, math.inf), np.append(values, last)
-    real = np.isfinite(values) & (np.abs(values.imag) < -1e-6 * values.real)
-    return plant.unwarped(frequencies[real]) * plant.scale, 1 / np.abs(values[real])
+    model = polynomials(plant)
+    found = kernel.phase_crossings(model.open_loop(law), model.grid(law), model.characteristic)
+    return found[:, 0], found[:, 1]
 
 
-def scaled(gains: Array, factor: float) -> Array:
-    """With kp, ki and kd multiplied alike."""
-    return gains * [factor, factor, factor, 1, 1, 1]
-
-
-def stabilising_factor(plant: Plant, gains: Array) -> float | None:
+def stabilising_factor(plant: Plant, law: Law) -> float | None:
     """For one unstable loop, the factor on its gain nearest to 1 past which it is stable."""
     if plant.loops > 1:
         return None
-    model = polynomials(plant)
-    factors = phase_crossings(model, model.open_loop(gains), model.grid(gains))[1].tolist()
-    for factor in sorted(factors, key=lambda factor: abs(math.log(factor))):
-        if model.is_stable(scaled(gains, factor * (0.9999 if factor <= 1 + 1e-9 else 1.0001))):
+    _, factors = phase_crossings(plant, law)
+    for factor in sorted(factors.tolist(), key=lambda factor: abs(math.log(factor))):
+        just_past = factor * (0.9999 if factor <= 1 + 1e-9 else 1.0001)
+        if polynomials(plant).is_stable(law, just_past):
             return factor
     return None
 
 
-def margins(plant: Plant, gains: Array) -> Margins:
+def _of_an_unstable_loop(plant: Plant, law: Law, nearest_gain: float) -> Margins:
     model = polynomials(plant)
-    grid = model.grid(gains)
-    ratios, phases, delays, ms, mt = [], [], [], 0.0, 0.0
+    gain = (stabilising_factor(plant, law) or math.inf) if plant.loops == 1 else nearest_gain
+    phases = []
     for opened in range(plant.loops):
-        loop = model.open_loop(gains, opened)
-        ratios += [*phase_crossings(model, loop, grid)[1]]
-        frequencies = crossovers(loop)
-        spare = np.angle(-model.response(loop, frequencies))
-        phases += [*np.degrees(spare)]
-        delays += [*(spare % (2 * np.pi) / model.unwarped(frequencies) / model.scale)]
-        if not model.period and abs(_gain_at_infinity(loop)) >= 1:
-            delays.append(0.0)
-        ms = max(ms, peak(loop, grid, model.delay, model.period))
-        mt = max(mt, peak(loop[::-1].copy(), grid, -model.delay, model.period))
-    gain = min(ratios, key=lambda ratio: abs(math.log(ratio)), default=math.inf)
-    phase, delay = min(phases, key=abs, default=math.inf), min(delays, default=math.inf)
-    if not model.is_stable(gains):
-        gain = (stabilising_factor(plant, gains) or math.inf) if plant.loops == 1 else gain
-        lacking = max((float(one) for one in phases if one <= 0), default=None)
-        return Margins(float(gain) if gain <= 1 else None, lacking, None, None, None)
-    return Margins(*map(finite_or_none, (gain, phase, delay, ms, mt)))
+        loop = model.open_loop(law, opened)
+        phases += np.angle(-model.response(loop, crossovers(loop)), deg=True).tolist()
+    lacking = max((phase for phase in phases if phase <= 0), default=None)
+    return Margins(float(gain) if gain <= 1 else None, lacking, None, None, None)
 
 
-def nyquist(plant: Plant, gains: Array) -> NDArray[np.complex128]:
+@lru_cache(maxsize=64)
+def margins(plant: Plant, law: Law) -> Margins:
+    if not law.is_defined.all():
+        return Margins(None, None, None, None, None)
+    model = polynomials(plant)
+    figures = FrequencyFigures(model, model.grid(law), law.as_batch)
+    found = figures.at_phase_crossings[:, 0]
+    if not model.is_stable(law):
+        return _of_an_unstable_loop(plant, law, found[kernel.GAIN])
+    return Margins(
+        gain=finite_or_none(found[kernel.GAIN]),
+        phase=finite_or_none(found[kernel.PHASE]),
+        delay=finite_or_none(found[kernel.DELAY]),
+        ms=finite_or_none(figures.ms[0]),
+        mt=finite_or_none(figures.mt[0]),
+        crossover=finite_or_none(found[kernel.CROSSOVER]),
+        phase_crossover=finite_or_none(found[kernel.PHASE_CROSSOVER]),
+    )
+
+
+def nyquist(plant: Plant, law: Law) -> Complex:
     """The loop gain over positive frequencies, for the loop with the highest Ms."""
     model = polynomials(plant)
-    grid = model.grid(gains)
-    loops = [model.open_loop(gains, opened) for opened in range(plant.loops)]
-    worst = max(loops, key=lambda loop: peak(loop, grid, model.delay, model.period))
+    grid = model.grid(law)
+    worst = FrequencyFigures(model, grid, law.as_batch).peaks_of_each_loop()[0].argmax()
     fine = np.interp(np.arange(0, len(grid) - 1, 0.05), np.arange(len(grid)), grid)
-    return model.response(worst, fine[model.lag(fine) < 60])
+    return model.response(model.open_loop(law, int(worst)), fine[model.lag(fine) < RESOLVED_LAG])

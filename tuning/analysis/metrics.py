@@ -2,21 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.analysis.costs import SETTLING_SHARE, settling_band
+from gainsmith.tuning.analysis.costs import settling_band
+from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import finite_or_none
-from gainsmith.tuning.analysis.shape import loop_frequency, step_count
-from gainsmith.tuning.analysis.simulation import (
-    Response,
-    needs_stepping,
-    plant_rows,
-    simulation,
-    step_sizes,
-)
+from gainsmith.tuning.analysis.response import Response, plant_rows, step_sizes
+from gainsmith.tuning.analysis.simulation import needs_stepping, simulation
+from gainsmith.tuning.analysis.time_grid import LONGEST_STEPPED, loop_frequency, step_count
 from gainsmith.tuning.kernels import scoring
+from gainsmith.tuning.kernels.scoring import SETTLING_SHARE, Scoring
 
 
 @dataclass(frozen=True)
@@ -61,17 +60,17 @@ def step_metrics(t: Array, output: Array, final: float) -> StepMetrics:
     )
 
 
-def final_values(plant: Plant, gains: Array, load: bool) -> Array:
+def final_values(plant: Plant, law: Law, load: bool) -> Array:
     """Every output's steady state, from the model. NaN if there is none."""
     setpoint, load_size = step_sizes(plant, load)
     dynamics, outputs = plant_rows(plant, load_size)
     order = plant.order
-    laws = -outputs[list(plant.measured)]
-    for loop, (kp, ki, _, _, beta, _) in enumerate(gains):
-        laws[loop, -1] += setpoint if ki else beta * setpoint
-        if not ki:
-            laws[loop] *= kp
-            laws[loop, order + loop] -= 1
+    # At s = 0, each law is 0 = setpoint·r − feedback·y − denominator·u.
+    at_rest = law.polynomials[..., 0]
+    at_rest = at_rest / np.abs(at_rest).max(1, keepdims=True, initial=1e-300)
+    laws = -at_rest[:, FEEDBACK, None] * outputs[list(plant.measured)]
+    laws[:, order:-1] -= np.diag(at_rest[:, DENOMINATOR])
+    laws[:, -1] += at_rest[:, SETPOINT] * setpoint
     try:
         steady = _equilibrium(plant, np.vstack([dynamics, laws]))
         held = np.clip(steady[order:-1], *plant.actuator.travel)
@@ -100,18 +99,16 @@ def _equilibrium(plant: Plant, rows: Array) -> Array:
     return np.append(steady, 1.0)
 
 
-def settling_horizon(
-    plant: Plant, gains: Array, load: bool, tolerance: float
-) -> tuple[float, bool]:
+def settling_horizon(plant: Plant, law: Law, load: bool, tolerance: float) -> tuple[float, bool]:
     """A horizon whose last third stays within `tolerance` of the end, if one can be reached."""
-    final, frequency = final_values(plant, gains, load), loop_frequency(plant, gains)
+    final, frequency = final_values(plant, law, load), loop_frequency(plant, law)
     horizon = 8 / frequency + 3 * plant.delay
-    longest = 2**15 / frequency if needs_stepping(plant) else 1e15 * horizon
+    longest = LONGEST_STEPPED / frequency if needs_stepping(plant) else 1e15 * horizon
     longest = min(longest, 2**19 * plant.actuator.sample_time or math.inf)
     while True:
         horizon = min(horizon, longest)
-        steps = step_count(plant, gains, horizon)
-        response = simulation(plant, load, horizon, steps).response(gains)
+        steps = step_count(plant, law, horizon)
+        response = simulation(plant, law.controller, load, horizon, steps).response(law)
         misses = np.abs([response.signals[plant.outputs[k].name] - final[k] for k in plant.scored])
         size = np.abs(final[list(plant.scored)]).max()
         size = misses.max() if load or plant.regulator or not size else size
@@ -121,16 +118,16 @@ def settling_horizon(
         horizon *= 2
 
 
-def fine_response(plant: Plant, gains: Array, load: bool, horizon: float) -> Response:
+def fine_response(plant: Plant, law: Law, load: bool, horizon: float) -> Response:
     # Where a rate limit turns within a step, the error goes as the step, not as its square.
     turns = math.isfinite(plant.actuator.rate_limit) and not plant.actuator.sample_time
-    steps = step_count(plant, gains, horizon, fineness=32 if turns else 4)
-    return simulation(plant, load, horizon, steps).response(gains)
+    steps = step_count(plant, law, horizon, fineness=32 if turns else 4)
+    return simulation(plant, law.controller, load, horizon, steps).response(law)
 
 
-def _to_the_end(plant: Plant, gains: Array, load: bool) -> tuple[Response, Array, bool]:
-    horizon, settled = settling_horizon(plant, gains, load, 1e-5 if load else 1e-3)
-    return fine_response(plant, gains, load, horizon), final_values(plant, gains, load), settled
+def _to_the_end(plant: Plant, law: Law, load: bool) -> tuple[Response, Array, bool]:
+    horizon, settled = settling_horizon(plant, law, load, 1e-5 if load else 1e-3)
+    return fine_response(plant, law, load, horizon), final_values(plant, law, load), settled
 
 
 def _peak(t: Array, values: Array) -> float:
@@ -138,9 +135,10 @@ def _peak(t: Array, values: Array) -> float:
     return up if up >= down else -down
 
 
-def response_metrics(plant: Plant, gains: Array, load: bool) -> StepMetrics:
+@lru_cache(maxsize=64)
+def response_metrics(plant: Plant, law: Law, load: bool) -> StepMetrics:
     """The step metrics of a stable loop's first scored output."""
-    response, final, settled = _to_the_end(plant, gains, load)
+    response, final, settled = _to_the_end(plant, law, load)
     end = final[plant.scored[0]]
     if not (math.isfinite(end) and np.isfinite(response.output).all()):
         return StepMetrics()
@@ -156,9 +154,9 @@ def response_metrics(plant: Plant, gains: Array, load: bool) -> StepMetrics:
     return replace(found, final_value=float(end))
 
 
-def load_metrics(plant: Plant, gains: Array) -> tuple[LoadMetrics, dict[str, SignalMetrics]]:
+def load_metrics(plant: Plant, law: Law) -> tuple[LoadMetrics, dict[str, SignalMetrics]]:
     """Of a stable loop; a regulator's outputs also one by one."""
-    response, final, settled = _to_the_end(plant, gains, load=True)
+    response, final, settled = _to_the_end(plant, law, load=True)
     values = np.array([response.signals[signal.name] for signal in plant.outputs])
     if not (np.isfinite(values).all() and np.isfinite(final).all()):
         return LoadMetrics(), {}
@@ -167,8 +165,8 @@ def load_metrics(plant: Plant, gains: Array) -> tuple[LoadMetrics, dict[str, Sig
     final[np.abs(final) < 1e-9 * peak] = 0.0
     iae = None
     if settled and not final[scored].any():
-        terms = np.array([0.0, 0.0, 1 / size])
-        iae = scoring.score(t, response._weights, values[scored], 0.0, scoring.ABSOLUTE, terms)
+        per_unit = Scoring(scoring.ABSOLUTE, integral_weight=1 / size)
+        iae = scoring.score(t, response.weights, values[scored], 0.0, per_unit)
     signals = {
         signal.name: SignalMetrics(
             float(end),
@@ -191,9 +189,9 @@ def regulator_step(plant: Plant, signals: dict[str, SignalMetrics]) -> StepMetri
 
 
 def loop_metrics(
-    plant: Plant, gains: Array
+    plant: Plant, law: Law
 ) -> tuple[StepMetrics, LoadMetrics, dict[str, SignalMetrics]]:
-    load, signals = load_metrics(plant, gains)
+    load, signals = load_metrics(plant, law)
     if plant.regulator:
         return regulator_step(plant, signals), load, signals
-    return response_metrics(plant, gains, load=False), load, signals
+    return response_metrics(plant, law, False), load, signals

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gainsmith.controllers.expansion import FEEDBACK
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.sampling import sampled
 from gainsmith.plants.transfer import corner_frequencies, divide, exact_polynomials
-from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG, robustness
-from gainsmith.tuning.kernels.stability import open_loop
+from gainsmith.tuning.analysis.law import Complex, Law, ratio_on_axis
+from gainsmith.tuning.analysis.propriety import most_excess
+from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG
+from gainsmith.tuning.kernels.stability import Characteristic, crossovers, growth_rates, open_loop
 from gainsmith.tuning.kernels.threads import spread
 
 NO_GRID = np.empty(0)
@@ -21,30 +23,42 @@ _LAG_PER_POINT = 0.3
 
 @dataclass(frozen=True, eq=False)
 class LoopPolynomials:
-    """The closed loop's characteristic polynomial is linear in each controller.
+    """A plant and its `Characteristic`, whose units all frequencies here are in unless stated."""
 
-    Row `closed` of `minors` multiplies the numerators of the controllers whose bits are set in
-    `closed` and the denominators of the others. Powers run upward, in s / `scale`; `delay` and
-    `period` are in units of 1 / `scale`. That keeps microseconds and hours equally in range.
-    """
-
+    plant: Plant
     minors: Array
     scale: float
     delay: float
     period: float
 
-    def open_loop(self, gains: Array, opened: int = 0) -> Array:
-        return open_loop(self.minors, gains, opened, self.scale, self.period)
+    @cached_property
+    def characteristic(self) -> Characteristic:
+        return Characteristic(self.minors, self.scale, self.delay, self.period)
 
-    def robustness(self, batch: Array, grid: Array = NO_GRID) -> tuple[Array, Array]:
-        """Each candidate's growth rate (0 when stable) and, given a grid, its Ms."""
-        out = np.empty((len(batch), 2))
-        arguments = (self.minors, self.scale, self.delay, self.period, grid)
-        spread(robustness, batch, out, arguments, grain=16 if len(grid) else 256)
-        return out[:, 0], out[:, 1]
+    def laws(self, law: Law) -> Array:
+        """Its polynomials, in the same variable as the plant's."""
+        return law.sampled(self.period / self.scale) if self.period else law.polynomials
 
-    def is_stable(self, gains: Array) -> bool:
-        return bool(self.robustness(gains[None])[0][0] == 0)
+    def open_loop(self, law: Law, opened: int = 0) -> Array:
+        """The loop gain's rows DEN and NUM at one input, with any other loop closed."""
+        return open_loop(self.minors, self.scale, self.laws(law), opened)
+
+    def growth_rates(self, batch: Law, factor: float = 1.0) -> Array:
+        """The real part of each loop's worst pole, or 0 if stable, with `factor` times the gain."""
+        laws, out = self.laws(batch), np.empty(len(batch))
+        if factor != 1:
+            laws = laws.copy()
+            laws[..., FEEDBACK, :] *= factor
+        shared = (self.characteristic, most_excess(self.plant, batch.controller))
+        spread(growth_rates, laws, out, shared, grain=256)
+        return out
+
+    def is_stable(self, law: Law, factor: float = 1.0) -> bool:
+        return bool(self.growth_rates(law.as_batch, factor)[0] == 0)
+
+    def crossovers(self, law: Law) -> Array:
+        """Where the first loop's gain is 1, in rad/s."""
+        return self.unwarped(crossovers(self.open_loop(law))) * self.scale
 
     def lag(self, frequency: Array) -> Array:
         return self.delay * self.unwarped(frequency)
@@ -55,25 +69,26 @@ class LoopPolynomials:
             return frequency
         return 2 / self.period * np.arctan(frequency * self.period / 2)
 
-    def response(self, loop: Array, frequency: Array) -> NDArray[np.complex128]:
-        den, num = (np.polyval(side[::-1], 1j * frequency) for side in loop)
+    def response(self, loop: Array, frequency: Array) -> Complex:
         with np.errstate(all="ignore"):
-            return num / den * np.exp(-1j * self.lag(frequency))
+            return ratio_on_axis(loop, frequency) * np.exp(-1j * self.lag(frequency))
 
     @cached_property
-    def _roots(self) -> NDArray[np.complex128]:
+    def _roots(self) -> Complex:
         return np.concatenate([np.roots(minor[::-1]) for minor in self.minors]).astype(complex)
 
-    def grid(self, gains: Array) -> Array:
-        """Frequencies that miss no feature of loops with about these gains."""
-        loop = self.open_loop(gains)
+    def grid(self, law: Law) -> Array:
+        """Frequencies that miss no feature of loops with about this law."""
+        loop = self.open_loop(law)
         own = [1.0, 1 / self.delay] if self.delay else [1.0]
         corners = np.concatenate([own, corner_frequencies(*loop[:, ::-1], loop.sum(0)[::-1])])
-        low, high = np.log10(np.clip([corners.min(), corners.max()], 1e-11, 1e9)) + np.array(
-            [-3, 3]
-        )
+        low = math.log10(np.clip(corners.min(), 1e-11, 1e9)) - 3
+        high = math.log10(np.clip(corners.max(), 1e-11, 1e9)) + 3
         parts = [np.logspace(low, high, math.ceil((high - low) * _POINTS_PER_DECADE))]
-        for root in self._roots[np.abs(self._roots.real) < 0.2 * self._roots.imag]:
+        roots = self._roots
+        if law.controller.is_typed:  # it may ring itself, as a notch or a resonant term does
+            roots = np.concatenate([np.roots(side[::-1]) for side in (*loop, loop.sum(0))])
+        for root in roots[np.abs(roots.real) < 0.2 * roots.imag]:
             width = max(abs(root.real), 1e-9 * root.imag)
             parts.append(root.imag + width * np.array([-4, -2, -1, -0.5, 0.01, 0.5, 1, 2, 4]))
         if self.delay:
@@ -116,4 +131,4 @@ def polynomials(plant: Plant, continuous: bool = False) -> LoopPolynomials:
     corners = np.append(corner_frequencies(minors[0]), [1 / delay] if delay else [])
     scale = float(2.0 ** np.round(np.log2(corners).mean())) if corners.size else 1.0
     minors = minors / scale ** np.arange(minors.shape[1])
-    return LoopPolynomials(minors[:, ::-1].copy(), scale, delay * scale, period * scale)
+    return LoopPolynomials(plant, minors[:, ::-1].copy(), scale, delay * scale, period * scale)

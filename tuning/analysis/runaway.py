@@ -6,22 +6,22 @@ and judged by comparing the last third of a span with the middle third.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.law import Flags, Law, proportional
 from gainsmith.tuning.analysis.polynomials import polynomials
-from gainsmith.tuning.analysis.shape import loop_frequency, shape
-from gainsmith.tuning.analysis.simulation import MAX_STEPS, SteppedSimulation, step_sizes
+from gainsmith.tuning.analysis.response import step_sizes
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.analysis.simulation.base import MAX_STEPS
+from gainsmith.tuning.analysis.simulation.stepped import SteppedSimulation
+from gainsmith.tuning.analysis.time_grid import loop_frequency
 from gainsmith.tuning.kernels.stepped import LANES
 from gainsmith.tuning.kernels.threads import spread
-
-Flags = NDArray[np.bool_]
 
 # Spans of time, in radians at the loop's frequency.
 _FIRST_SPAN, _LONGEST_IN_A_SEARCH, _LONGEST = 24.0, 2.0**11, 2.0**15
@@ -62,7 +62,7 @@ def out_of_reach(plant: Plant) -> str | None:
 
     Integral action then leads to a runaway, however slowly.
     """
-    if plant.regulator or plant.linear or polynomials(plant).is_stable(np.array([Gains()])):
+    if plant.regulator or plant.linear or polynomials(plant).is_stable(proportional(0.0)):
         return None
     form, (low, high) = shape(plant), plant.actuator.travel
     for_setpoint = 0.0 if form.integrators else plant.setpoint_step / form.gain
@@ -154,9 +154,9 @@ class _Span:
 
 
 class LargeStep:
-    """One step on a plant with limits, for loops with about the `typical` gains."""
+    """One step on a plant with limits, for loops with about the `typical` law."""
 
-    def __init__(self, plant: Plant, load: bool, typical: Array, fineness: int = 1) -> None:
+    def __init__(self, plant: Plant, load: bool, typical: Law, fineness: int = 1) -> None:
         self.plant, self.load = plant, load
         self._frequency, self._fineness = loop_frequency(plant, typical), fineness
         self._may_rest_at_a_limit = _rests_by_itself(plant)
@@ -171,14 +171,14 @@ class LargeStep:
             durations.append(3 * durations[-1])
         return [*durations[:-1], longest]
 
-    def _follow(self, batch: Array, duration: float) -> _Span:
+    def _follow(self, batch: Law, duration: float) -> _Span:
         if duration not in self._simulations:
             steps = math.ceil(duration * self._frequency * _STEPS_PER_RADIAN * self._fineness)
             self._simulations[duration] = SteppedSimulation(self.plant, self.load, duration, steps)
         run = self._simulations[duration]
         return _Span(*run.errors_and_limits(batch), run.setpoint)
 
-    def unrest(self, batch: Array) -> Array:
+    def unrest(self, batch: Law) -> Array:
         """For a search: 0 for each loop that comes to rest, else up to 1 for those that go farther.
 
         It spares time by trusting early signs, which `failure` does not.
@@ -187,12 +187,12 @@ class LargeStep:
         spread(self._unrest_in_lanes, batch, out, (), grain=LANES)
         return out
 
-    def _unrest_in_lanes(self, batch: Array, out: Array) -> None:
+    def _unrest_in_lanes(self, batch: Law, out: Array) -> None:
         for first in range(0, len(batch), LANES):
             with np.errstate(all="ignore"):
                 out[first : first + LANES] = self._unrest(batch[first : first + LANES])
 
-    def _unrest(self, batch: Array) -> Array:
+    def _unrest(self, batch: Law) -> Array:
         durations = self._durations(_LONGEST_IN_A_SEARCH)
         span = self._follow(batch, durations[0])
         step = abs(sum(step_sizes(self.plant, self.load)))
@@ -212,11 +212,11 @@ class LargeStep:
         unrest[undecided[span.at_rest | span.on_its_way]] = 0.0
         return unrest
 
-    def failure(self, gains: Array) -> str | None:
+    def failure(self, law: Law) -> str | None:
         """What the loop does in place of coming to rest, or None."""
         with np.errstate(all="ignore"):
             for duration in self._durations(_LONGEST):
-                span = self._follow(gains[None], duration)
+                span = self._follow(law.as_batch, duration)
                 if span.home[0] or span.frozen[0]:
                     return None
             if span.at_rest[0] or span.on_its_way[0]:
@@ -225,18 +225,24 @@ class LargeStep:
         return "cycles for ever" if steady else "runs away"
 
 
-def runaways(plant: Plant, gains: Array) -> Iterator[str]:
-    """A clause for each stated step after which a loop with stable poles does not come to rest."""
+@lru_cache(maxsize=16)
+def runaways(plant: Plant, law: Law, reserve: float = 0.0) -> tuple[str, ...]:
+    """A clause for each stated step after which a loop with stable poles does not come to rest.
+
+    The steps are made larger by the share `reserve`.
+    """
     if plant.linear:
-        return
-    if gains[0, 1] and (step := out_of_reach(plant)):
-        yield f"runs away after {step}"
-        return
-    for load in experiments(plant):
-        if failure := LargeStep(plant, load, gains, fineness=8).failure(gains):
-            yield f"{failure} after {_step_name(plant, load)}"
+        return ()
+    plant = with_larger_steps(plant, reserve) if reserve else plant
+    if law.integrates[0] and (step := out_of_reach(plant)):
+        return (f"runs away after {step}",)
+    return tuple(
+        f"{failure} after {_step_name(plant, load)}"
+        for load in experiments(plant)
+        if (failure := LargeStep(plant, load, law, fineness=8).failure(law))
+    )
 
 
-def is_on_the_edge(plant: Plant, gains: Array) -> bool:
+def is_on_the_edge(plant: Plant, law: Law) -> bool:
     """Whether a loop that comes to rest would not after steps that are only a little larger."""
-    return any(runaways(with_larger_steps(plant, LEAST_RESERVE), gains))
+    return bool(runaways(plant, law, LEAST_RESERVE))

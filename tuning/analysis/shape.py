@@ -1,17 +1,14 @@
-"""A plant's own pace and size, from which every default follows at any scale."""
+"""A plant's poles and zeros, and the scale of gain and frequency that follows from them."""
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.law import Complex
 from gainsmith.tuning.analysis.polynomials import polynomials
-from gainsmith.tuning.analysis.simulation import needs_stepping
-from gainsmith.tuning.kernels.stability import crossovers
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +17,8 @@ class Shape:
 
     gain: float
     integrators: int
-    poles: NDArray[Any]
-    zeros: NDArray[Any]
+    poles: Complex
+    zeros: Complex
     delay: float  # with the half period that a sample time adds
     sign: float  # of the integral gains that can be stable
 
@@ -38,21 +35,27 @@ class Shape:
         lag += np.where(self.zeros.real > 0, of_zeros, -of_zeros).sum(1)
         return lag + self.integrators * np.pi / 2 + self.delay * frequency
 
-    def pace(self) -> tuple[float, float]:
-        """The frequency where the lag passes 135°, and the gain that makes the loop 1 there."""
+    @cached_property
+    def frequency(self) -> float:
+        """Where the lag passes 135°, about which a PID's crossover lies; else the last corner."""
         corners = np.abs([*self.poles, *self.zeros, *([1 / self.delay] if self.delay else [])])
-        frequency = float(corners.max()) if corners.size else 1.0
-        if corners.size:
-            grid = np.geomspace(corners.min() / 100, corners.max() * 100, 2001)
-            lag = self._lag(grid)
-            least = int(lag.argmin())
-            target = max(0.75 * np.pi, lag[least] + np.pi / 6)
-            if (past := (lag[least:] >= target).nonzero()[0]).size:
-                pair = slice(least + past[0] - 1, least + past[0] + 1)
-                frequency = float(np.interp(target, lag[pair], grid[pair]))
+        if not corners.size:
+            return 1.0
+        grid = np.geomspace(corners.min() / 100, corners.max() * 100, 2001)
+        lag = self._lag(grid)
+        least = int(lag.argmin())
+        target = max(0.75 * np.pi, lag[least] + np.pi / 6)
+        past = (lag[least:] >= target).nonzero()[0]
+        if not past.size:
+            return float(corners.max())
+        pair = slice(least + past[0] - 1, least + past[0] + 1)
+        return float(np.interp(target, lag[pair], grid[pair]))
+
+    def inverse_gain(self, frequency: float) -> float:
+        """1/|P(jω)|, were every root real: the gain that puts the crossover there."""
         size = abs(self.gain) / frequency**self.integrators
         size *= np.hypot(1, frequency / np.abs(self.zeros)).prod()
-        return frequency, float(np.hypot(1, frequency / np.abs(self.poles)).prod() / size)
+        return float(np.hypot(1, frequency / np.abs(self.poles)).prod() / size)
 
 
 @lru_cache(maxsize=256)
@@ -71,34 +74,3 @@ def shape(plant: Plant) -> Shape:
         delay=plant.delay + plant.actuator.sample_time / 2,
         sign=math.copysign(1.0, num[zeros_at_origin]),
     )
-
-
-def loop_frequency(plant: Plant, gains: Array) -> float:
-    """The fastest that this loop does anything of note, in rad/s."""
-    loop = polynomials(plant)
-    crossing = loop.unwarped(crossovers(loop.open_loop(gains))).max(initial=0.0) * loop.scale
-    if plant.delay:  # nothing faster is stable
-        crossing = min(crossing, math.pi / plant.delay)
-    # A short dead time makes a plant capable of far more than gentle gains ask of it.
-    own = min(shape(plant).pace()[0], 10 * float(crossing) or math.inf)
-    # A limit inside the plant closes a loop of its own, which too long a step would make unstable.
-    if inner := [abs(float(part.senses @ part.drives)) for part in plant.nonlinearities]:
-        own = max(shape(plant).pace()[0], *inner)
-    return max(float(crossing), own)
-
-
-def longest_horizon(plant: Plant, gains: Array) -> float:
-    """How long a loop with about these gains can be simulated for."""
-    if not needs_stepping(plant):
-        return math.inf
-    return 2**15 / min(shape(plant).pace()[0], loop_frequency(plant, gains))
-
-
-def step_count(plant: Plant, gains: Array, horizon: float, fineness: int = 1) -> int:
-    """Steps for a loop with about these gains. The exact kernel refines by itself."""
-    if not needs_stepping(plant):
-        return 2048 * fineness
-    # A power of two, so that rounding in the frequency cannot change the grid.
-    wanted = 2 ** math.ceil(math.log2(25 * horizon * loop_frequency(plant, gains)))
-    # A long horizon gets fewer steps a radian, but never so few that they could drive a loop wild.
-    return fineness * min(max(wanted, 4096), max(wanted // 4, 2**16))

@@ -1,52 +1,71 @@
 """A controller and its closed loop as python-control systems."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gainsmith.controllers.pid import Gains
+from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.transfer import exact_polynomials
-from gainsmith.tuning.analysis.simulation import plant_rows
+from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.response import plant_rows
 from gainsmith.tuning.kernels.closing import close_loop
+
+if TYPE_CHECKING:
+    from control import StateSpace, TransferFunction
 
 PADE_ORDER = 10
 
 
-def controller_system(gains: Array) -> Any:
+def _highest_first(law: Law, row: int, loop: int = 0) -> Array:
+    return law.polynomials[loop, row, ::-1]
+
+
+def controller_system(law: Law) -> "TransferFunction":
+    """One system, or a diagonal matrix of them where the loops differ."""
     import control
 
-    parts = [Gains(*row).polynomials() for row in gains.tolist()]
-    if (gains == gains[0]).all():
-        return control.tf(*parts[0])
-    return control.tf(
-        *(
-            [
-                [part[side] if i == j else [side] for j in range(len(parts))]
-                for i, part in enumerate(parts)
-            ]
-            for side in (0, 1)
-        )
-    )
+    if (law.gains == law.gains[0]).all():
+        return control.tf(_highest_first(law, FEEDBACK), _highest_first(law, DENOMINATOR))
+    loops = range(len(law))
+
+    def diagonal(row: int, elsewhere: float) -> list[list[object]]:
+        return [
+            [_highest_first(law, row, i) if i == j else [elsewhere] for j in loops] for i in loops
+        ]
+
+    return control.tf(diagonal(FEEDBACK, 0.0), diagonal(DENOMINATOR, 1.0))
 
 
-def closed_loop_system(plant: Plant, gains: Array) -> Any:
+def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
+    import control
+    from scipy.linalg import matrix_balance
+
+    dynamics, outputs = plant_rows(plant, plant.load_step)
+    sensed, scored = outputs[list(plant.measured)], outputs[list(plant.scored)]
+    scale = polynomials(plant).scale
+    matrix, rows, start, _ = close_loop(law.polynomials, scale, dynamics, sensed, scored, 0.0)
+    used = np.flatnonzero(np.vstack([matrix, rows])[:, :-1].any(0))  # not the padding
+    a, c, jump = matrix[np.ix_(used, used)], rows[:, used], start[used, None]
+    # With x = z − jump·load, the state starts from rest.
+    b, d = matrix[used, -1:] + a @ jump, rows[:, -1:] + c @ jump
+    a, (units, _) = matrix_balance(a, permute=False, separate=True)
+    names = [plant.outputs[k].name for k in plant.scored]
+    return control.ss(a, b / units[:, None], c * units, d, inputs="load", outputs=names)
+
+
+def closed_loop_system(plant: Plant, law: Law) -> "TransferFunction | StateSpace":
     import control
 
     if plant.regulator:
-        dynamics, outputs = plant_rows(plant, plant.load_step)
-        sensed, scored = outputs[list(plant.measured)], outputs[list(plant.scored)]
-        matrix, rows, _ = close_loop(gains, dynamics, sensed, scored, 0.0)
-        # Padding, and an integral that no gain uses, would show as poles at the origin.
-        used = np.flatnonzero(np.vstack([matrix, rows])[:, :-1].any(0))
-        names = [plant.outputs[k].name for k in plant.scored]
-        a, b = matrix[np.ix_(used, used)], matrix[used, -1:]
-        return control.ss(a, b, rows[:, used], rows[:, -1:], inputs="load", outputs=names)
+        return _from_the_load(plant, law)
     tops, bottom = (
         part.astype(float) for part in exact_polynomials(plant.a, plant.b, plant.c, plant.d)
     )
-    law = Gains(*gains[0].tolist())
-    (feedback, common), (forward, _) = law.polynomials(), law.polynomials(of_setpoint=True)
+    common, feedback, forward = (
+        _highest_first(law, row) for row in (DENOMINATOR, FEEDBACK, SETPOINT)
+    )
     delay_top, delay_bottom = control.pade(plant.delay, PADE_ORDER)
     seen, wanted = (np.convolve(tops[k[0], 0], delay_top) for k in (plant.measured, plant.scored))
     poles = np.convolve(np.convolve(bottom, delay_bottom), common)

@@ -4,24 +4,20 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from gainsmith.controllers.pid import Gains, split_name
-from gainsmith.plants.model import Array, Plant
+from gainsmith.controllers.controller import TERMS, TIMES, Role
+from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import Margins, margins
-from gainsmith.tuning.analysis.metrics import LoadMetrics, StepMetrics, response_metrics
-from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.metrics import StepMetrics, response_metrics
 from gainsmith.tuning.analysis.runaway import LEAST_RESERVE, is_on_the_edge
-from gainsmith.tuning.analysis.shape import loop_frequency, shape
-from gainsmith.tuning.design.coordinates import gain_array
-from gainsmith.tuning.design.requirements import is_stable_over_errors
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.analysis.time_grid import loop_frequency
+from gainsmith.tuning.design.gain_scales import term_sizes
+from gainsmith.tuning.design.requirements import NOISE_GAIN, OVERSHOOT
+from gainsmith.tuning.design.shortfalls import is_stable_over_errors
 from gainsmith.tuning.design.task import Task
-from gainsmith.tuning.kernels.stability import crossovers
 
 FRAGILE_MS = 2.0
-# How many of its own response times a loop may take to recover. The rules give an integrating
-# plant up to five.
-_LINGERING, _LINGERING_IF_INTEGRATING = 4.5, 10.0
 _ADDED_OVERSHOOT = 15.0  # percentage points
 
 
@@ -42,8 +38,8 @@ def running_away(clauses: Sequence[str]) -> str:
     )
 
 
-def near_running_away(plant: Plant, task: Task, gains: Array) -> Iterator[str]:
-    if not task.bounds and is_on_the_edge(plant, gains):  # a tuning has this as a constraint
+def near_running_away(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    if not task.bounds and is_on_the_edge(plant, law):  # a tuning has this as a constraint
         yield (
             f"The loop is on the very edge: after steps {100 * LEAST_RESERVE:g} % larger, it would "
             "run away or cycle. Tune with these limits."
@@ -65,21 +61,21 @@ def fragility(found: Margins, max_ms: float | None = None) -> Iterator[str]:
     )
 
 
-def within_errors(plant: Plant, task: Task, gains: Array) -> Iterator[str]:
-    if not task.over_errors and not is_stable_over_errors(plant, gains):
+def within_errors(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    if not task.over_errors and not is_stable_over_errors(plant, law):
         yield (
             "The loop is unstable on some plants within two standard errors of the fitted model, "
             "so it may be unstable on the real one. Tune with --robust, or record a better log."
         )
 
 
-def at_the_logs_pace(plant: Plant, gains: Array, ms: float | None) -> Iterator[str]:
+def at_the_logs_pace(plant: Plant, law: Law, ms: float | None) -> Iterator[str]:
     """A log's rows often come at the controller's own period, which the model does not state."""
     if plant.evidence is None or plant.actuator.sample_time or ms is None:
         return
     period = plant.evidence.sample_interval
     sampled = replace(plant, actuator=replace(plant.actuator, sample_time=period))
-    sampled_ms = margins(sampled, gains).ms or math.inf
+    sampled_ms = margins(sampled, law).ms or math.inf
     if sampled_ms > max(FRAGILE_MS, 1.25 * ms):
         fate = "unstable" if sampled_ms == math.inf else f"fragile (Ms {sampled_ms:.3g})"
         yield (
@@ -90,26 +86,29 @@ def at_the_logs_pace(plant: Plant, gains: Array, ms: float | None) -> Iterator[s
 
 def _is_negligible(plant: Plant, task: Task, named: Mapping[str, float], name: str) -> bool:
     """Whether a gain does next to nothing at the loop's own frequency."""
-    gains = gain_array(named, task.controller, plant.loops)
-    gain, loop = split_name(name)
-    law, frequency = Gains(*np.abs(gains[loop or 0]).tolist()), loop_frequency(plant, gains)
-    terms = {"kp": law.kp, "ki": law.ki / frequency, "kd": law.kd * frequency}
-    if gain in terms:
+    controller, role = task.controller, task.role_of(name)
+    law = named_law(controller, named, plant.loops)
+    frequency, (gain, loop) = loop_frequency(plant, law), controller.split(name)
+    if role in TERMS:
+        own_loop = {one: float(values[loop or 0]) for one, values in law.named.items()}
+        terms = term_sizes(controller, own_loop, frequency)
         return terms[gain] <= 1e-3 * max(terms.values())
-    return abs(named[name]) * (frequency if gain == "tf" else 1.0) <= 1e-3
+    if role is Role.UNKNOWN:
+        return abs(named[name]) <= 1e-6 * max(map(abs, task.bounds[name]))
+    return abs(named[name]) * (frequency if role in TIMES else 1.0) <= 1e-3
 
 
 def on_bounds(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[str]:
     for name, (low, high) in task.bounds.items():
-        ours = name in task.worked_out
-        if low == high or (ours and name.startswith("tf")):
+        ours, role = name in task.worked_out, task.role_of(name)
+        if low == high or (ours and role is Role.FILTER):
             continue
         for side, bound in (("lower", low), ("upper", high)):
             # In a box of our own making, zero says that the term does not help, and the noise
             # limit is a constraint that the result shows.
-            if ours and abs(bound) in (0, task.max_noise_gain):
+            if ours and abs(bound) in (0, task.limits.get(NOISE_GAIN.name)):
                 continue
-            if not bound and split_name(name)[0] in ("ki", "tf"):  # nothing lies beyond it
+            if not bound and role in (Role.INTEGRAL, *TIMES):  # nothing lies beyond it
                 continue
             gap = abs(named[name] - bound)
             if gap > 1e-3 * (high - low):
@@ -125,8 +124,10 @@ def on_bounds(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[
 def opposite_signs(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[str]:
     turned = [
         name
-        for name in task.worked_out
-        if split_name(name)[0] in ("kp", "kd") and named[name] * shape(plant).sign < 0
+        for name in task.bounds
+        if name in task.worked_out
+        and task.role_of(name) in TERMS
+        and named[name] * shape(plant).sign < 0
     ]
     if turned:
         one_sign = []
@@ -140,85 +141,12 @@ def opposite_signs(plant: Plant, task: Task, named: Mapping[str, float]) -> Iter
         )
 
 
-def _response_time(plant: Plant, gains: Array) -> float:
-    """How long the plant, or the loop without its integral, takes to respond."""
-    form, model = shape(plant), polynomials(plant)
-    without_integral = gains * [1, 0, 1, 1, 1, 1]
-    slowest = crossovers(model.open_loop(without_integral)).min(initial=math.inf) * model.scale
-    # An inverse response lags as a dead time of twice its time constant does.
-    inverse = 2 * (1 / np.abs(form.zeros[form.zeros.real > 0])).sum()
-    return max(form.time_constants.sum() + form.delay + inverse, 1 / slowest, 1 / form.pace()[0])
-
-
-def _recovery_time(plant: Plant, gains: Array) -> float:
-    """The time constant with which the integral removes an offset.
-
-    At low frequency, a load sees ki/s + stiffness + inertia·s.
-    """
-    form = shape(plant)
-    kp, ki, kd = np.abs(gains[:, :3]).T
-    stiffness = kp + (1 / abs(form.gain) if form.integrators == 0 else 0.0)
-    inertia = kd + (1 / abs(form.gain) if form.integrators == 1 else 0.0)
-    return float(np.maximum(stiffness / ki, np.sqrt(inertia / ki)).max())
-
-
-def _for_more_integral(plant: Plant, task: Task) -> str:
-    if not task.bounds:
-        return "Raise ki."
-    if task.after_load and task.max_overshoot is not None:
-        weight = "" if task.controller.startswith("2dof") else f", or use 2dof-{task.controller}"
-        return f"The limit on overshoot holds ki down: relax it{weight}."
-    if task.after_load or plant.regulator:
-        return "Raise the lower bound of ki."
-    robust = "" if task.max_ms else " --robust"
-    return (
-        "This cost does not weigh a load: raise the lower bound of ki, or tune with "
-        f"--cost load-iae{robust}."
-    )
-
-
-def _patience(plant: Plant, task: Task, gains: Array, step: StepMetrics) -> float:
-    """The longest recovery time that is still ordinary for this loop."""
-    own = _response_time(plant, gains)
-    patience = _LINGERING * own
-    if shape(plant).integrators:  # its rise time owes nothing to ki, and shows what limits allow
-        patience = _LINGERING_IF_INTEGRATING * max(own, step.rise_time or 0.0)
-    if task.bounds and task.after_load and task.max_overshoot is None:
-        # This cost has made ki as large as the constraints allow, as far as its horizon shows.
-        return max(patience, task.horizon)
-    return patience
-
-
-def weak_integral(
-    plant: Plant, task: Task, gains: Array, step: StepMetrics, load: LoadMetrics
-) -> Iterator[str]:
-    if shape(plant).integrators < 0:  # the plant itself forgets a load
-        return
-    offset = "the offset from a load, a draught or an error in the model"
-    hidden = "" if gains[0, 4] == 1 else " The weight beta can hide this in a set-point step."
-    if load.peak and shape(plant).integrators > 1:
-        hidden += f" A unit load moves the output by {load.peak:.3g}."
-    ki = np.abs(gains[:, 1]).min()
-    if task.holds_at_zero("ki"):
-        yield f"With ki held at 0, {offset} never goes.{hidden}"
-    elif not ki:
-        remedy = f" {_for_more_integral(plant, task)}" if task.bounds else ""
-        yield f"There is no integral action (ki = 0): {offset} never goes.{hidden}{remedy}"
-    elif (recovery := _recovery_time(plant, gains)) > _patience(plant, task, gains, step):
-        yield (
-            f"There is next to no integral action (ki = {ki:.3g}): {offset} lingers for about "
-            f"{4 * recovery:.3g} s.{hidden} {_for_more_integral(plant, task)}"
-        )
-
-
-def overshoot_from_limits(
-    plant: Plant, task: Task, gains: Array, step: StepMetrics
-) -> Iterator[str]:
+def overshoot_from_limits(plant: Plant, task: Task, law: Law, step: StepMetrics) -> Iterator[str]:
     overshoot = step.overshoot or 0.0
-    if plant.linear or task.max_overshoot is not None or overshoot < _ADDED_OVERSHOOT:
+    if plant.linear or OVERSHOOT.name in task.limits or overshoot < _ADDED_OVERSHOOT:
         return
     small = replace(plant, actuator=plant.actuator.without_limits)
-    without = response_metrics(small, gains, load=False).overshoot or 0.0
+    without = response_metrics(small, law, False).overshoot or 0.0
     if overshoot > without + _ADDED_OVERSHOOT:
         yield (
             f"The actuator's limits raise the overshoot from {without:.3g} % to {overshoot:.3g} %, "

@@ -1,87 +1,116 @@
 """The scale of a plant's gains and times, from its frequency response alone.
 
-A quick search over many decades finds the largest integral gain that the constraints allow. Good
+A quick search over many decades finds the largest gain at low frequency that the limits allow. Good
 gains for any cost lie within a few decades of that anchor, and the horizon is how long it takes to
 settle.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gainsmith.optimizers.driver import minimize
+from gainsmith.controllers.controller import TERMS, Role
+from gainsmith.optimizers.driver import Found, minimize
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
-from gainsmith.tuning.analysis.metrics import settling_horizon
 from gainsmith.tuning.analysis.polynomials import polynomials
-from gainsmith.tuning.analysis.shape import longest_horizon, shape
-from gainsmith.tuning.design.coordinates import Layout
-from gainsmith.tuning.design.requirements import Requirements
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.coordinates import Coordinates
+from gainsmith.tuning.design.gain_scales import default_noise_gain, defaults_of, power_of, unit
+from gainsmith.tuning.design.penalties import Penalties
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
 from gainsmith.tuning.design.task import Task
 
-NOISE_FACTOR = 10.0
-_DECADES = {"kp": (-4, 3), "ki": (-7, 4), "kd": (-4, 3), "tf": (-4, 0.5)}
+_DECADES = {
+    Role.PROPORTIONAL: (-4, 3),
+    Role.INTEGRAL: (-7, 4),
+    Role.DERIVATIVE: (-4, 3),
+    Role.FILTER: (-4, 0.5),
+    Role.TIME_CONSTANT: (-3, 1.5),
+}
 _LOOSEST_MS = 3.0
 _EVALUATIONS_PER_GAIN = 400
 
 
-def default_noise_gain(plant: Plant) -> float:
-    return NOISE_FACTOR * shape(plant).pace()[1]
-
-
-def units(plant: Plant) -> dict[str, float]:
-    """A size for each gain that scales as the plant does, with the sign that the plant needs."""
-    frequency, gain = shape(plant).pace()
-    gain *= shape(plant).sign
-    return {"kp": gain, "ki": gain * frequency, "kd": gain / frequency, "tf": 1 / frequency}
-
-
-def anchor(plant: Plant, task: Task, gains: Sequence[str]) -> Array:
-    """The kernels' array of the strongest ki, or with no ki the strongest kp, within the limits."""
-    max_ms = task.max_ms or _LOOSEST_MS
-    found = _strongest(plant, task, gains, max_ms)
-    # The nearest miss has next to no integral action, and would set an absurd scale.
-    if (least_ms := margins(plant, found).ms or 0.0) > 1.1 * max_ms:
-        return _strongest(plant, task, gains, 1.3 * least_ms)
+def quick_search(costs: Callable[[Array], Array], box: Array, per_gain: int) -> Found:
+    """With the default optimizer and seed, so that one request always gives one problem."""
+    found = minimize(costs, box, budget=per_gain * len(box), vectorized=True)
+    if found.stopped == "interrupted":
+        raise KeyboardInterrupt
     return found
 
 
-def _strongest(plant: Plant, task: Task, gains: Sequence[str], max_ms: float) -> Array:
-    sizes = np.array([units(plant)[gain] for gain in gains])
-    noise = task.max_noise_gain or (default_noise_gain(plant) if "tf" in gains else None)
-    search = replace(
-        task,
-        bounds={gain: (0.0, 2 * size) for gain, size in zip(gains, sizes, strict=True)},
-        worked_out=tuple(gains),
-        max_ms=max_ms,
-        max_noise_gain=noise,
-        over_errors=False,
+def anchor(plant: Plant, task: Task, with_integral: bool = True) -> Law:
+    """With the same gains in every loop, and any exponents and set-point weights as usual."""
+    max_ms = task.limits.get(MS.name, _LOOSEST_MS)
+    found = _strongest(plant, task, with_integral, max_ms)
+    # The nearest miss has next to no integral action, and would set an absurd scale.
+    if (least_ms := margins(plant, found).ms or 0.0) > 1.1 * max_ms:
+        return _strongest(plant, task, with_integral, 1.3 * least_ms)
+    return found
+
+
+def _strongest(plant: Plant, task: Task, with_integral: bool, max_ms: float) -> Law:
+    limits = {**task.limits, MS.name: max_ms}
+    if task.searched(Role.FILTER):
+        limits.setdefault(NOISE_GAIN.name, default_noise_gain(plant))
+    limits = {name: limit for name, limit in limits.items() if name in (MS.name, NOISE_GAIN.name)}
+    task = replace(task, limits=limits, over_errors=False, start={})
+    if task.controller.is_typed:
+        return _within_stated_bounds(plant, task)
+    roles = _DECADES.keys() - (
+        {Role.INTEGRAL} if task.forgoes_integral or not with_integral else set()
     )
-    layout = Layout(search, plant.loops)
-    requirements = Requirements(plant, search, layout.typical(), simulate=False)
-    strongest = gains.index("ki" if "ki" in gains else "kp")
+    gains = [task.controller.gain(name) for name in task.bounds]
+    return _over_decades(plant, task, [*dict.fromkeys(g.name for g in gains if g.role in roles)])
 
-    def weakness(decades: Array) -> Array:
-        penalties = requirements.penalties(layout.expand(sizes * 10**decades))
-        return np.where(penalties > 0, penalties, -decades[:, strongest])
 
-    box = [_DECADES[gain] for gain in gains]
-    found = minimize(weakness, box, budget=_EVALUATIONS_PER_GAIN * len(gains), vectorized=True)
-    if found.stopped == "interrupted":
-        raise KeyboardInterrupt
+def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
+    controller = task.controller
+    units = np.array([unit(plant, controller, name) for name in names])
+    bounds = {name: (0.0, 2 * size) for name, size in zip(names, units, strict=True)}
+    task = replace(task, bounds=bounds, worked_out=tuple(names))
+    coordinates = Coordinates(task, plant.loops)
+    if not names:
+        return coordinates.typical()
+    penalties = Penalties(plant, task, coordinates.typical())
+    powers = [
+        power_of(gain, defaults_of(controller)) if gain.role in TERMS else np.inf
+        for gain in map(controller.gain, names)
+    ]
+    slowest_term = int(np.argmin(powers))
+
+    def costs(decades: Array) -> Array:
+        missed = penalties(coordinates.laws(units * 10**decades))
+        return np.where(missed > 0, missed, -decades[:, slowest_term])
+
+    box = np.array([_DECADES[task.role_of(name)] for name in names], float)
+    best = quick_search(costs, box, _EVALUATIONS_PER_GAIN).x
     # Rounded in the plant's own units, so that a rescaled plant gets the very same box.
-    rough = layout.expand(sizes * 10 ** np.round(found.x, 2))[0]
-    return rough if polynomials(plant).is_stable(rough) else layout.expand(sizes * 10**found.x)[0]
+    rounded = coordinates.laws(units * 10 ** np.round(best, 2))[0]
+    return (
+        rounded if polynomials(plant).is_stable(rounded) else coordinates.laws(units * 10**best)[0]
+    )
 
 
-def horizon_for(plant: Plant, gains: Array) -> float:
-    """Long enough for this loop to settle after either step."""
-    if not polynomials(plant).is_stable(gains):
-        return 30 / shape(plant).pace()[0] + 5 * plant.delay
-    # Limits may keep a loop from ever settling, so they only lengthen what it needs without.
-    free = replace(plant, actuator=plant.actuator.without_limits, nonlinearities=())
-    plants = [plant] if plant.linear else [free, plant]
-    found = [settling_horizon(one, gains, load, 1e-4) for one in plants for load in (True, False)]
-    needed = max((horizon for horizon, settled in found if settled), default=found[0][0])
-    return min(needed, longest_horizon(plant, gains))
+def _within_stated_bounds(plant: Plant, task: Task) -> Law:
+    """For a typed formula, whose gains have no known scale. Each is tried down to near 0."""
+    coordinates = Coordinates(task, plant.loops)
+    penalties = Penalties(plant, task, coordinates.typical())
+    bounds = np.array([*task.bounds.values()])
+    knees = 1e-4 * np.abs(bounds).max(1, initial=1e-200)
+    low_frequency = np.array([shape(plant).frequency / 30])
+
+    def laws(stretched: Array) -> Law:
+        return coordinates.laws(np.clip(knees * np.sinh(stretched), *bounds.T))
+
+    def costs(stretched: Array) -> Array:
+        batch = laws(stretched)
+        missed = penalties(batch)
+        return np.where(missed > 0, missed, -np.abs(batch.response(low_frequency)).min((1, 2)))
+
+    return laws(quick_search(costs, np.arcsinh(bounds / knees[:, None]), _EVALUATIONS_PER_GAIN).x)[
+        0
+    ]

@@ -3,22 +3,50 @@
 import math
 from dataclasses import replace
 
-from gainsmith.controllers.pid import Gains, split_name
-from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.design.anchor import units
-from gainsmith.tuning.design.coordinates import Layout
+from gainsmith.controllers.controller import Role
+from gainsmith.plants.model import Plant
+from gainsmith.plants.presets.preset import Preset
+from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.anchor import anchor
+from gainsmith.tuning.design.coordinates import Coordinates
+from gainsmith.tuning.design.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
+from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.picking import without_idle_derivative
-from gainsmith.tuning.design.pilot import (
-    KNEES,
-    PILOT_REACH,
-    gain_sizes,
-    run_pilot,
-    search_widely,
-    span,
-)
+from gainsmith.tuning.design.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, search_widely
 from gainsmith.tuning.design.task import Task
 
 _BOX_REACH = 3.0
+
+
+def _open_gains(task: Task) -> list[str]:
+    return [name for name in task.bounds if name in task.worked_out]
+
+
+def _refuse_integral_against_a_zero(plant: Plant, task: Task) -> None:
+    if shape(plant).integrators >= 0 or task.forgoes_integral:
+        return
+    remedy = "no gains without it were found to be stable either, so measure something else"
+    if polynomials(plant).is_stable(anchor(plant, task, with_integral=False)):
+        remedy = f"hold it at zero with --bound {task.controller.with_role(Role.INTEGRAL)}=0:0"
+    raise ValueError(
+        "the plant has a zero at s = 0, so it cannot hold a set point, and any integral action "
+        f"makes the control drift without limit; {remedy}"
+    )
+
+
+def _starting_at(task: Task, law: Law) -> Task:
+    named = first_loop(law)
+    return replace(task, start={one: named[task.controller.gain(one).name] for one in task.bounds})
+
+
+def _for_the_pilot(plant: Plant, task: Task, sizes: Sizes) -> Task:
+    bounds = {
+        name: reaching(plant, task, name, PILOT_REACH * sizes[task.controller.gain(name).name])
+        for name in _open_gains(task)
+    }
+    return replace(task, bounds={**task.bounds, **bounds})
 
 
 def _rounded(size: float, unit: float) -> float:
@@ -26,34 +54,44 @@ def _rounded(size: float, unit: float) -> float:
     return abs(unit) * 10 ** round(math.log10(size / abs(unit)), 2)
 
 
-def pilot_bounds(plant: Plant, task: Task, name: str, anchor: Array) -> tuple[float, float]:
-    size = gain_sizes(plant, anchor)[split_name(name)[0]]
-    return span(plant, task, name, PILOT_REACH * size, 0.0)
-
-
-def _starting_at(task: Task, anchor: Array) -> Task:
-    by_name = Gains(*anchor[0].tolist())._asdict()
-    return replace(task, start={name: by_name[split_name(name)[0]] for name in task.bounds})
-
-
-def started(plant: Plant, task: Task, anchor: Array) -> Task:
-    """With the best gains of a pilot search in the task's own box as its start."""
-    pilot = search_widely(plant, _starting_at(task, anchor), gain_sizes(plant, anchor))
-    return replace(task, start={name: pilot.gains[name] for name in task.bounds})
-
-
-def narrowed(plant: Plant, task: Task, anchor: Array) -> Task:
-    """From a task with the pilot's bounds to one with a box round the pilot's best gains."""
-    anchor_sizes = gain_sizes(plant, anchor)
-    pilot = run_pilot(plant, _starting_at(task, anchor), anchor_sizes)
+def _round_the_pilot(plant: Plant, pilot: Pilot, anchor_sizes: Sizes) -> Task:
     best = without_idle_derivative(plant, pilot.task, pilot.gains)
-    task = replace(pilot.task, start={name: best[name] for name in task.bounds})
-    sizes = gain_sizes(plant, Layout(task, plant.loops).typical())
+    task = replace(pilot.task, start={name: best[name] for name in pilot.task.bounds})
+    sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
     bounds = dict(task.bounds)
-    for name in task.bounds.keys() & set(task.worked_out):
-        gain = split_name(name)[0]
-        unit = units(plant)[gain]
-        least = KNEES[gain] * anchor_sizes[gain] if pilot.feasible else anchor_sizes[gain]
-        reach = _rounded(_BOX_REACH * max(sizes[gain], abs(best[name]), least), unit)
-        bounds[name] = span(plant, task, name, reach, reach if best[name] * unit < 0 else 0.0)
+    for name in _open_gains(task):
+        gain, its_unit = task.controller.gain(name), unit(plant, task.controller, name)
+        least = anchor_sizes[gain.name] * (KNEES[gain.role] if pilot.feasible else 1.0)
+        if gain.power not in ("0", "1", "-1") and pilot.feasible:  # its exponent has moved
+            least = 0.0
+        reach = _rounded(_BOX_REACH * max(sizes[gain.name], abs(best[name]), least), its_unit)
+        is_turned = best[name] * its_unit < 0
+        bounds[name] = reaching(plant, task, name, reach, reach if is_turned else 0.0)
     return replace(task, bounds=bounds)
+
+
+def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
+    """With real bounds and a real horizon where the task names them as `worked_out`."""
+    if not task.worked_out and (preset or task.controller.is_pid):
+        return timed(plant, task, Coordinates(task, plant.loops).typical(), preset)
+    if _open_gains(task):
+        _refuse_integral_against_a_zero(plant, task)
+    typical = anchor(plant, task)
+    sizes = gain_sizes(plant, typical)
+    task = timed(plant, _for_the_pilot(plant, task, sizes), typical, preset)
+    if not _open_gains(task):
+        return task if task.controller.is_pid else _starting_at(task, typical)
+    return _round_the_pilot(plant, run_pilot(plant, _starting_at(task, typical), sizes), sizes)
+
+
+def with_start(plant: Plant, task: Task) -> Task:
+    """With a pilot's gains to start from, where the user stated the whole box.
+
+    The optimum may lie in a sliver of it, as at ki = 0. A preset's box needs no pilot for a PID.
+    """
+    is_known = "preset" in plant.recipe and task.controller.is_pid
+    if _open_gains(task) or is_known or callable(task.cost):
+        return task
+    typical = anchor(plant, task)
+    pilot = search_widely(plant, _starting_at(task, typical), gain_sizes(plant, typical))
+    return replace(task, start=pilot.start)

@@ -1,75 +1,65 @@
-"""Between a search's vector, gains by name, and the kernels' [loop, gain] arrays."""
-
-from collections.abc import Mapping
+"""Between a search's vector, gains by name, and the law."""
 
 import numpy as np
 
-from gainsmith.controllers.pid import Gains, gains_of_loops, split_name
+from gainsmith.controllers import pid
+from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Array
+from gainsmith.tuning.analysis.law import Law, batch_of
+from gainsmith.tuning.design.requirements import NOISE_GAIN
 from gainsmith.tuning.design.task import Task
 
-_ORDER = ("kp", "ki", "kd", "tf", "beta", "gamma")
 
+class Coordinates:
+    """A point holds the gains that a task searches, in the order of `names`."""
 
-def gain_array(named: Mapping[str, float], controller: str, loops: int) -> Array:
-    return np.array(gains_of_loops(named, controller, loops))
-
-
-def in_order(named: Mapping[str, float]) -> dict[str, float]:
-    def place(name: str) -> tuple[int, int]:
-        gain, loop = split_name(name)
-        return -1 if loop is None else loop, _ORDER.index(gain)
-
-    return {name: float(named[name]) + 0.0 for name in sorted(named, key=place)}
-
-
-class Layout:
     def __init__(self, task: Task, loops: int) -> None:
         self.names = tuple(task.bounds)
-        self._task, self._shape = task, (-1, loops, len(Gains._fields))
-        zero = {**task.fixed, **dict.fromkeys(self.names, 0.0)}
-        self._base = gain_array(zero, task.controller, loops).ravel()
-        self._spread = (
-            np.array(
-                [
-                    gain_array({**zero, name: 1.0}, task.controller, loops).ravel()
-                    for name in self.names
-                ]
-            ).reshape(-1, len(self._base))
-            - self._base
+        self._task, self._controller = task, task.controller
+        origin = {**task.fixed, **dict.fromkeys(self.names, 0.0)}
+        held = self._controller.values(origin, loops)
+        axes = np.array(
+            [self._controller.values({**origin, one: 1.0}, loops) for one in self.names]
         )
-        self._searches_filter = any(split_name(name)[0] == "tf" for name in self.names)
+        axes = axes.reshape(-1, *held.shape) - held
+        self._shape = (-1, *held.shape)
+        self._held, self._axes = held.ravel(), axes.reshape(-1, held.size)
+        is_zero = ~(held.any(0) | axes.any((0, 1)))
+        self._expansion = self._controller.expansion(
+            np.compress(is_zero, self._controller.names).tolist()
+        )
+
+        filters = task.searched(Role.FILTER) if self._controller.is_pid else []
+        self._max_noise_gain = task.limits.get(NOISE_GAIN.name, np.inf) if filters else None
         self._longest_filter = np.full(loops, np.inf)
-        for name, (_, high) in task.bounds.items():
-            gain, loop = split_name(name)
-            if gain == "tf" and name not in task.worked_out:
-                self._longest_filter[slice(None) if loop is None else loop] = high
+        for name in filters:
+            if name not in task.worked_out:
+                _, loop = self._controller.split(name)
+                self._longest_filter[slice(None) if loop is None else loop] = task.bounds[name][1]
 
-    def expand(self, points: Array) -> Array:
-        """[candidate, loop, gain].
+    def laws(self, points: Array) -> Law:
+        """A batch, also for one point.
 
-        A searched filter is lengthened to meet the noise limit, but never past a stated bound.
+        A PID's searched filter is lengthened to meet the noise limit, but not past a stated bound.
         """
-        batch = (points.dot(self._spread) + self._base).reshape(self._shape)
-        if self._searches_filter:
-            kp, kd, tf = batch[..., 0], batch[..., 2], np.maximum(batch[..., 3], 0.0)
-            room = (self._task.max_noise_gain or np.inf) - kp * np.sign(kd)
-            needed = np.abs(kd) / np.where(room > 0, room, np.inf)
-            batch[..., 3] = np.maximum(tf, np.minimum(needed, self._longest_filter))
-        return batch
+        gains = (points.dot(self._axes) + self._held).reshape(self._shape)
+        if self._max_noise_gain:
+            needed = np.minimum(pid.least_filter(gains, self._max_noise_gain), self._longest_filter)
+            gains[..., pid.TF] = np.maximum(gains[..., pid.TF], needed)
+        return batch_of(self._controller, self._expansion, gains)
 
     def named(self, point: Array) -> dict[str, float]:
-        gains = self.expand(point)[0]
-        values = dict(self._task.fixed)
+        of_each_loop = self.laws(point)[0].named
+        named = dict(self._task.fixed)
         for name in self.names:
-            gain, loop = split_name(name)
-            values[name] = gains[loop or 0, Gains._fields.index(gain)]
-        return in_order(values)
+            gain, loop = self._controller.split(name)
+            named[name] = of_each_loop[gain][loop or 0]
+        return self._controller.in_order(named)
 
-    def typical(self) -> Array:
-        """Gains to choose grids by: those that the box was drawn round, or else its middle."""
+    def typical(self) -> Law:
+        """A law to choose grids by: the one that the box was drawn round, or else its middle."""
         point = [
             self._task.start.get(name, (low + high) / 2 or high)
             for name, (low, high) in self._task.bounds.items()
         ]
-        return self.expand(np.array(point))[0]
+        return self.laws(np.array(point))[0]

@@ -9,12 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from gainsmith.controllers import pid
+from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
+from gainsmith.tuning.analysis.law import law_of, named_law
 from gainsmith.tuning.analysis.simulation import simulation
-from gainsmith.tuning.design.coordinates import gain_array
+from gainsmith.tuning.design.penalties import Gauge, Penalties
 from gainsmith.tuning.design.problem import Problem, plain_cost
-from gainsmith.tuning.design.requirements import Overshoot, Requirements, allowed, shortfalls
+from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS
+from gainsmith.tuning.design.shortfalls import shortfalls
 from gainsmith.tuning.design.task import Task
 
 _USUAL_OVERSHOOT = 5.0
@@ -31,7 +35,7 @@ def _ever_sparser(count: int) -> Iterator[int]:
 
 
 def _passes(plant: Plant, task: Task, named: Mapping[str, float]) -> bool:
-    return not shortfalls(plant, task, gain_array(named, task.controller, plant.loops))
+    return not shortfalls(plant, task, named_law(task.controller, named, plant.loops))
 
 
 def _nearest_passing(passes: Callable[[Array], bool], good: Array, bad: Array) -> Array:
@@ -41,11 +45,11 @@ def _nearest_passing(passes: Callable[[Array], bool], good: Array, bad: Array) -
     return good
 
 
-def checked_point(costs: Problem, task: Task, best: Array, trail: Sequence[Array]) -> Array:
+def checked_point(costs: Problem, best: Array, trail: Sequence[Array]) -> Array:
     """`best`, unless it fails the final check and some earlier point of the trail does not."""
 
     def passes(point: Array) -> bool:
-        return _passes(costs.plant, task, costs.gains(point))
+        return _passes(costs.plant, costs.task, costs.gains(point))
 
     if not trail or passes(best):
         return best
@@ -58,39 +62,49 @@ def checked_point(costs: Problem, task: Task, best: Array, trail: Sequence[Array
 
 def without_idle_derivative(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
     """Where a PI is best, a search leaves any kd behind a filter so slow that it acts as kp."""
-    if not ({"kp", "kd", "tf"} <= {*task.worked_out} and named["tf"] > task.horizon / 100):
+    free = {task.role_of(name) for name in task.controller.names if name in task.worked_out}
+    if not (task.controller.is_pid and {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= free):
         return named
-    plain = {**named, "kp": named["kp"] + named["kd"] / named["tf"], "kd": 0.0, "tf": 0.0}
-    before, after = (gain_array(one, task.controller, plant.loops) for one in (named, plain))
+    before = named_law(task.controller, named, plant.loops)
+    if before.gain_with(Role.FILTER)[0] <= task.horizon / 100:
+        return named
+    plain = pid.without_derivative(named)
+    after = named_law(task.controller, plain, plant.loops)
     no_worse = plain_cost(plant, task, after) <= plain_cost(plant, task, before) * (1 + 1e-4)
     return plain if no_worse and _passes(plant, task, plain) else named
 
 
-def setpoint_weight(plant: Plant, task: Task, named: Mapping[str, float]) -> float:
-    """The beta with the least set-point IAE among those that keep the overshoot down.
+def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
+    """With the beta of the least set-point IAE, among those that keep the overshoot down.
 
     `named` holds the beta of the search, which stands if no other passes.
     """
-    assert task.beta_range is not None
+    if not task.beta_range:
+        return named
+    controller, name = task.controller, task.controller.setpoint_weight
     weights = np.linspace(*task.beta_range, 101).round(12).clip(*task.beta_range)
-    batch = np.array([gain_array({**named, "beta": beta}, task.controller, 1) for beta in weights])
-    searched = gain_array(named, task.controller, 1)
-    limit = allowed(_USUAL_OVERSHOOT if task.max_overshoot is None else task.max_overshoot)
-    overshoots = Overshoot(plant, task, searched)(batch)
+    choices = [{**named, name: weight} for weight in weights.tolist()]
+    batch = law_of(controller, np.array([controller.values(choice) for choice in choices]))
+    searched = named_law(controller, named)
     # No weight changes the margins or the noise, so they need not be checked again.
-    in_time = replace(task, max_ms=None, max_noise_gain=None, over_errors=False)
-    requirements = Requirements(plant, in_time, searched)
-    penalties = requirements.penalties(batch)
-    penalties[penalties == 0] = requirements.runaway_penalties(batch[penalties == 0])
-    if not (penalties == 0).any():  # the nearest miss
-        return float(weights[penalties.argmin()])
-    overshoots[penalties > 0] = np.inf
-    # Where no weight keeps to the usual limit, those within a point of the least stand in.
-    usable = (penalties == 0) & (overshoots <= max(limit, overshoots.min() + 1))
-    run = simulation(plant, False, task.horizon, task.steps)
-    errors = run.costs(batch[usable], run.scorer(*COSTS["iae"].scoring(plant, {})))
-    ranked = weights[usable][errors.argsort(kind="stable")].tolist()
-    for index in _ever_sparser(len(ranked)):
-        if _passes(plant, in_time, {**named, "beta": ranked[index]}):
-            return ranked[index]
-    return named["beta"]
+    of_the_step = {
+        one: limit for one, limit in task.limits.items() if REQUIREMENTS[one].of_the_step
+    }
+    in_time = replace(task, limits=of_the_step, over_errors=False)
+    penalties = Penalties(plant, in_time, searched)
+    missed = penalties(batch)
+    missed[missed == 0] = penalties.for_running_away(batch[missed == 0])
+    usable = missed == 0
+    if not usable.any():  # the nearest miss
+        return choices[missed.argmin()]
+    if OVERSHOOT.name not in task.limits:
+        overshoots = Gauge(plant, task, searched).measure(OVERSHOOT, batch)
+        # Where no weight keeps to the usual limit, those within a point of the least stand in.
+        usable &= overshoots <= max(OVERSHOOT.aim(_USUAL_OVERSHOOT), overshoots[usable].min() + 1)
+    run = simulation(plant, controller, False, task.horizon, task.steps)
+    errors = run.scorer(*COSTS["iae"].scoring(plant, {}))(batch[usable])
+    ranked = np.flatnonzero(usable)[errors.argsort(kind="stable")]
+    for place in _ever_sparser(len(ranked)):
+        if _passes(plant, in_time, choices[ranked[place]]):
+            return choices[ranked[place]]
+    return named

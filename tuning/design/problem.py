@@ -1,6 +1,7 @@
 """A tuning problem as a plain callable with bounds."""
 
 import math
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,14 +9,32 @@ from numpy.typing import ArrayLike
 
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
+from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.simulation import simulation
-from gainsmith.tuning.design.coordinates import Layout
-from gainsmith.tuning.design.requirements import Requirements
-from gainsmith.tuning.design.task import Task
-from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
+from gainsmith.tuning.analysis.simulation.base import Scorer, Simulation
+from gainsmith.tuning.design.coordinates import Coordinates
+from gainsmith.tuning.design.penalties import Penalties
+from gainsmith.tuning.design.task import CostFunction, Task
+from gainsmith.tuning.kernels.scoring import CEILING
 
 _KEPT_AT_ONCE = 4
 _NEAR = 0.2  # share of the best cost
+
+
+def _by_function(cost: CostFunction, run: Simulation, batch: Law) -> Array:
+    return np.array([min(float(cost(run.response(batch[k]))), CEILING) for k in range(len(batch))])
+
+
+def _scorer(plant: Plant, task: Task) -> Scorer:
+    """The task's cost, with no penalty for its constraints."""
+    run = simulation(plant, task.controller, task.after_load, task.horizon, task.steps)
+    if callable(task.cost):
+        return partial(run.if_stable, partial(_by_function, task.cost, run))
+    return run.scorer(*COSTS[task.cost].scoring(plant, task.cost_options))
+
+
+def plain_cost(plant: Plant, task: Task, law: Law) -> float:
+    return float(_scorer(plant, task)(law.as_batch)[0])
 
 
 class Problem:
@@ -29,42 +48,46 @@ class Problem:
     vectorized: ClassVar[bool] = True
 
     def __init__(self, plant: Plant, task: Task) -> None:
-        self.plant, self._task, self._layout = plant, task, Layout(task, plant.loops)
-        self.names = self._layout.names
+        self.plant, self.task = plant, task
+        self._coordinates = Coordinates(task, plant.loops)
+        self.names = self._coordinates.names
         self.bounds = [*task.bounds.values()]
         self.horizon = task.horizon
-        cost = COSTS[task.cost] if isinstance(task.cost, str) else None
-        self._simulation = simulation(plant, task.after_load, task.horizon, task.steps)
-        self._scorer = cost and self._simulation.scorer(*cost.scoring(plant, task.cost_options))
-        self._requirements = None
-        if self.names and (task.constrained or not plant.linear):
-            self._requirements = Requirements(plant, task, self._layout.typical())
+        self._costs = _scorer(plant, task)
+        self._penalties = None
+        if task.constrained or not plant.linear:
+            self._penalties = Penalties(plant, task, self._coordinates.typical())
+
+    def __reduce__(self) -> tuple[type["Problem"], tuple[Plant, Task]]:
+        """For optimizers that send it to other processes."""
+        return Problem, (self.plant, self.task)
 
     def __call__(self, x: ArrayLike) -> Any:
         points = self._checked(x)
-        costs, _ = self._penalised(self._layout.expand(points), math.inf)
+        costs, _ = self._penalised(points, math.inf)
         return costs if points.ndim == 2 else costs.item()
 
-    def _penalised(self, batch: Array, to_beat: float) -> tuple[Array, bool]:
+    def _penalised(self, points: Array, to_beat: float) -> tuple[Array, bool]:
         """The costs, and whether any loop ran away. Only those below `to_beat` are checked."""
-        if self._requirements is None:
+        batch = self._coordinates.laws(points)
+        if self._penalties is None:
             return self._costs(batch), False
-        costs = self._requirements.penalties(batch)
+        costs = self._penalties(batch)
         allowed = costs == 0
         costs[allowed] = self._costs(batch[allowed])
         leaders = allowed & (costs < to_beat)
         if self.plant.linear or not leaders.any():
             return costs, False
-        penalties = self._requirements.runaway_penalties(batch[leaders])
+        penalties = self._penalties.for_running_away(batch[leaders])
         costs[leaders] = np.where(penalties > 0, penalties, costs[leaders])
         return costs, bool(penalties.any())
 
     def gains(self, x: ArrayLike) -> dict[str, float]:
         """The gains that a vector stands for, by name, as `evaluate` takes them."""
-        return self._layout.named(self._checked(x))
+        return self._coordinates.named(self._checked(x))
 
     def __repr__(self) -> str:
-        return f"Problem({self.plant.name!r}, {self._task.cost_name!r}, {self.names})"
+        return f"Problem({self.plant.name!r}, {self.task.cost_name!r}, {self.names})"
 
     def _checked(self, x: ArrayLike) -> Array:
         points, count = np.asarray(x, dtype=float), len(self.names)
@@ -75,22 +98,6 @@ class Problem:
         if not math.isfinite(sum(points.tolist()) if points.ndim == 1 else points.sum()):
             raise ValueError("a gain is NaN or infinite; give finite numbers")
         return points
-
-    def _costs(self, batch: Array) -> Array:
-        """Without the constraints."""
-        if self._scorer:
-            return self._simulation.costs(batch, self._scorer)
-        function = self._task.cost
-        assert callable(function)
-        growth, _ = self._simulation.polynomials.robustness(batch)
-        return np.array(
-            [
-                unstable_cost(rate)
-                if rate
-                else min(float(function(self._simulation.response(gains))), CEILING)
-                for gains, rate in zip(batch, growth, strict=True)
-            ]
-        )
 
 
 class Trail:
@@ -111,7 +118,7 @@ class Trail:
     def __call__(self, points: Array) -> Array:
         # Once the edge of running away is in play, all that come near the best must feel it.
         to_beat = self._best + (_NEAR * abs(self._best) if self._met_runaway else 0.0)
-        costs, ran_away = self._costs._penalised(self._costs._layout.expand(points), to_beat)
+        costs, ran_away = self._costs._penalised(points, to_beat)
         self._met_runaway |= ran_away
         self._best = np.fmin.reduce(costs, initial=self._best)
         self._evaluations += len(points)
@@ -126,11 +133,3 @@ class Trail:
     def points(self) -> list[Array]:
         """The best first."""
         return [point for _, point in sorted(self._kept, key=lambda kept: kept[0])]
-
-
-def plain_cost(plant: Plant, task: Task, gains: Array) -> float:
-    """The task's cost of any gains, with no penalty for its constraints."""
-    bare = Task(
-        task.controller, task.cost, task.horizon, task.steps, task.cost_options, fixed={"kp": 0.0}
-    )
-    return float(Problem(plant, bare)._costs(gains[None])[0])

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gainsmith.controllers.pid import Gains
+from gainsmith.controllers.catalogue import CONTROLLERS
+from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.model import Actuator, Plant
+from gainsmith.tuning.analysis.law import proportional
 from gainsmith.tuning.analysis.margins import phase_crossings
 from gainsmith.tuning.analysis.metrics import fine_response
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 
 Parallel = tuple[float, float, float]
@@ -32,10 +33,9 @@ def ultimate(plant: Plant) -> tuple[float, float] | None:
     """The gain at which proportional control just oscillates, and the period."""
     if not _is_lag_like(plant, 1e9):
         return None
-    model, form = polynomials(plant), shape(plant)
-    size = form.sign * form.pace()[1]
-    probe = np.array([Gains(kp=size)])
-    frequencies, factors = phase_crossings(model, model.open_loop(probe), model.grid(probe))
+    form = shape(plant)
+    size = form.sign * form.inverse_gain(form.frequency)
+    frequencies, factors = phase_crossings(plant, proportional(size))
     usable = (frequencies > 0) & np.isfinite(frequencies)
     if not usable.any():
         return None
@@ -80,7 +80,7 @@ def _apparent_lag_and_delay(plant: Plant) -> tuple[float, float]:
     if not form.poles.size:
         return 0.0, form.delay
     bare = replace(plant, delay=0.0, actuator=Actuator(), load_step=1.0)
-    response = fine_response(bare, np.array([Gains()]), True, 3 * form.time_constants.sum())
+    response = fine_response(bare, proportional(0.0), True, 3 * form.time_constants.sum())
     t, y = response.t, response.signals[plant.outputs[plant.measured[0]].name] / form.gain
     slopes = np.diff(y) / np.diff(t)
     k = slopes.argmax()
@@ -121,6 +121,13 @@ RULES: dict[str, Callable[[Plant, bool], Parallel | None]] = {
     "SIMC": simc,
     "AMIGO": amigo,
 }
+
+
+def controller_of_rules(beside: Controller) -> Controller | None:
+    """The PI or PID whose rules are a fair baseline for this controller, if any is."""
+    if not (beside.with_role(Role.PROPORTIONAL) and beside.with_role(Role.INTEGRAL)):
+        return None
+    return beside if beside.is_pid else CONTROLLERS["pid"]
 
 
 def rule_gains(

@@ -4,30 +4,35 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
-from gainsmith.controllers.pid import split_name
+from gainsmith.controllers.catalogue import controller_from
+from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis.costs import COSTS
-from gainsmith.tuning.analysis.simulation import Response
-from gainsmith.tuning.results.storage import plain
+from gainsmith.tuning.analysis.response import Response
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, OVERSHOOT, REQUIREMENTS
 
 CostFunction = Callable[[Response], float]
+Bounds = Mapping[str, tuple[float, float]]
+HORIZON = "horizon"
+_ALWAYS_STORED = (MS.name, OVERSHOOT.name, NOISE_GAIN.name)
 
 
 class Request(TypedDict, total=False):
-    """The keywords of `problem` and `tune`. None stands for the default."""
+    """The keywords of `problem` and `tune`, for type checkers. None stands for the default."""
 
     controller: str | None
+    controller_options: Mapping[str, float] | None
     cost: str | CostFunction | None
     cost_options: Mapping[str, float] | None
-    bounds: Mapping[str, tuple[float, float]] | None
+    bounds: Bounds | None
     horizon: float | None
     derivative_filter: float | None
     per_area: bool | None
     robust: bool | None
+    uncertainty: Mapping[str, float] | None
     max_ms: float | None
     max_overshoot: float | None
     max_noise_gain: float | None
-    uncertainty: Mapping[str, float] | None
 
 
 @dataclass(frozen=True)
@@ -35,23 +40,23 @@ class Task:
     """A tuning problem less its plant. Results store it, so a rerun needs no defaults.
 
     Gains in `bounds` are searched, those in `fixed` are held, and `beta_range` is scanned after
-    the search. `worked_out` names the bounds, and "horizon", that the user did not give, and
-    `start` the gains that those bounds were drawn round. `over_errors` asks for stability over a
-    fitted model's standard errors. With limits, a search wants the loop to come to rest after steps
-    that are larger than the stated ones by the share `step_reserve`.
+    the search. `worked_out` names the bounds, and the HORIZON, that the user did not give, and
+    `start` the gains that those bounds were drawn round.
+
+    `limits` go by the names of their requirements, and hold over the `uncertainty`. `over_errors`
+    asks for stability over a fitted model's standard errors. With an actuator's limits, a search
+    wants the loop to come to rest after steps that are larger by the share `step_reserve`.
     """
 
-    controller: str
+    controller: Controller
     cost: str | CostFunction
     horizon: float
     steps: int
-    cost_options: Mapping[str, Any] = field(default_factory=dict)
-    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    cost_options: Mapping[str, float] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     beta_range: tuple[float, float] | None = None
-    max_ms: float | None = None
-    max_overshoot: float | None = None
-    max_noise_gain: float | None = None
+    limits: Mapping[str, float] = field(default_factory=dict)
     uncertainty: Mapping[str, float] = field(default_factory=dict)
     worked_out: tuple[str, ...] = ()
     start: Mapping[str, float] = field(default_factory=dict)
@@ -60,18 +65,29 @@ class Task:
 
     @property
     def constrained(self) -> bool:
-        limits = (self.max_ms, self.max_overshoot, self.max_noise_gain)
-        worst_case = bool(self.uncertainty) or self.over_errors
-        return worst_case or any(limit is not None for limit in limits)
+        return bool(self.limits or self.uncertainty or self.over_errors)
 
     @property
     def after_load(self) -> bool:
         """Whether the cost is taken after a load step."""
         return isinstance(self.cost, str) and self.cost in COSTS and COSTS[self.cost].after_load
 
-    def holds_at_zero(self, gain: str) -> bool:
-        """Whether the bounds leave this gain nothing but 0, in every loop."""
-        own = [pair for name, pair in self.bounds.items() if split_name(name)[0] == gain]
+    @property
+    def limits_the_step(self) -> bool:
+        return any(REQUIREMENTS[name].of_the_step for name in self.limits)
+
+    def role_of(self, name: str) -> Role:
+        return self.controller.gain(name).role
+
+    def searched(self, role: Role) -> list[str]:
+        return [name for name in self.bounds if self.role_of(name) is role]
+
+    @property
+    def forgoes_integral(self) -> bool:
+        """Whether the choice of controller, or the bounds, leave no integral action to tune."""
+        if not self.controller.with_role(Role.INTEGRAL):
+            return True
+        own = [self.bounds[name] for name in self.searched(Role.INTEGRAL)]
         return bool(own) and all(pair == (0, 0) for pair in own)
 
     @property
@@ -83,30 +99,52 @@ class Task:
     def as_stated(self) -> "Task":
         """With all that was worked out blanked. Releases may differ there for the same request."""
         blank = replace(self, steps=0, start={}, step_reserve=0.0)
-        if "horizon" in self.worked_out:
+        if HORIZON in self.worked_out:
             blank = replace(blank, horizon=0.0)
         if self.beta_range:
-            blank = replace(blank, fixed={**self.fixed, "beta": 0.0})
+            blank = replace(blank, fixed={**self.fixed, self.controller.setpoint_weight: 0.0})
         stated = {name: pair for name, pair in self.bounds.items() if name not in self.worked_out}
         return replace(blank, bounds=stated)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """As files hold it. What is not in use is left out, so a stored task stays as it is."""
-        stored = plain(replace(self, cost=self.cost_name))
-        for name in ("start", "over_errors", "step_reserve"):
-            if not stored[name]:
-                del stored[name]
-        return stored
+        fractional = self.controller.is_fractional
+        optional = {
+            "controller_options": self.controller.oustaloup._asdict() if fractional else None,
+            "start": {**self.start},
+            "over_errors": self.over_errors,
+            "step_reserve": self.step_reserve,
+        }
+        return {
+            "controller": self.controller.name,
+            "cost": self.cost_name,
+            "horizon": self.horizon,
+            "steps": self.steps,
+            "cost_options": {**self.cost_options},
+            "bounds": {name: [*pair] for name, pair in self.bounds.items()},
+            "fixed": {**self.fixed},
+            "beta_range": self.beta_range and [*self.beta_range],
+            **dict.fromkeys(_ALWAYS_STORED),
+            **self.limits,
+            "uncertainty": {**self.uncertainty},
+            "worked_out": [*self.worked_out],
+            **{name: value for name, value in optional.items() if value},
+        }
 
 
 def task_from(stored: Mapping[str, Any]) -> Task:
     """A task as JSON gives it back."""
-    task = Task(**stored)
+    rest = dict(stored)
+    controller = controller_from(rest.pop("controller"))
+    oustaloup = controller.oustaloup.with_options(rest.pop("controller_options", {}))
+    limits = {name: rest.pop(name, None) for name in REQUIREMENTS}
+    task = Task(replace(controller, oustaloup=oustaloup), **rest)
     return replace(
         task,
         horizon=number("the horizon", task.horizon, "positive"),
         steps=int(number("steps", task.steps, "positive")),
         bounds={name: (low, high) for name, (low, high) in task.bounds.items()},
         beta_range=(task.beta_range[0], task.beta_range[1]) if task.beta_range else None,
+        limits={name: number(name, limit) for name, limit in limits.items() if limit is not None},
         worked_out=tuple(task.worked_out),
     )

@@ -1,16 +1,19 @@
-"""Closing a linear loop without dead time: plant and PID as one system dz/dt = M z.
+"""Closing a linear loop without dead time: plant and controllers as one system dz/dt = M z.
 
-z holds the plant's states, one integral per loop, one more state per loop if a derivative needs
-it, zeros up to a multiple of TILE, and a constant 1 that carries the set point and the load. The
-plant comes as rows over [x, u, 1]: `dynamics` gives dx/dt, `sensed` each controller's measurement,
-`watched` the signals to record.
-No input may reach another loop's measurement, or its slope, directly.
+z holds the plant's states, each controller's states, zeros up to a multiple of TILE, and a
+constant 1 that carries the set point and the load. The plant comes as rows over [x, u, 1]:
+`dynamics` gives dx/dt, `sensed` each controller's measurement, `watched` the signals to record.
+
+A law with more zeros than poles reads its measurement's derivatives from the plant's states. No
+input may reach those of another loop directly.
 """
 
 import numpy as np
 
+from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.laws import degree, in_scale, split
 from gainsmith.tuning.kernels.multiply import TILE
 
 
@@ -28,64 +31,103 @@ def _substitute(rows: Array, controls: Array, order: int, out: Array) -> None:
                     out[i, j] += weight * controls[loop, j]
 
 
+@spliced
+def _derivatives(sensed: Array, dynamics: Array, count: int) -> Array:
+    """A measurement and its derivatives as rows over [x, u, 1], for as long as u does not move.
+
+    So the column of an input holds the plant's Markov parameters.
+    """
+    rows = np.zeros((count, len(sensed)))
+    for j in range(len(sensed)):
+        rows[0, j] = sensed[j]
+    for k in range(1, count):
+        for i in range(len(dynamics)):
+            for j in range(len(sensed) if rows[k - 1, i] != 0.0 else 0):
+                rows[k, j] += rows[k - 1, i] * dynamics[i, j]
+    return rows
+
+
+@spliced
+def _jump(dynamics: Array, column: int, impulses: Array, start: Array) -> None:
+    """Add Σ A^j·B·impulses[j] to the plant's states: what δ(t), δ'(t), ... in u do at once."""
+    order = len(dynamics)
+    power = np.zeros((2, order))
+    for j in range(degree(impulses) + 1):
+        now, before = j % 2, 1 - j % 2
+        for i in range(order):
+            power[now, i] = 0.0 if j else dynamics[i, column]
+            for k in range(order if j else 0):
+                power[now, i] += dynamics[i, k] * power[before, k]
+            start[i] += impulses[j] * power[now, i]
+
+
 @kernel
 def close_loop(
-    gains: Array, dynamics: Array, sensed: Array, watched: Array, setpoint: float
-) -> tuple[Array, Array, Array]:
-    """M, the watched rows over z, and z just after the step."""
-    order, loops, extra = len(dynamics), len(gains), 0
+    laws: Array, scale: float, dynamics: Array, sensed: Array, watched: Array, setpoint: float
+) -> tuple[Array, Array, Array, Array]:
+    """M, the watched rows over z, z just after the step, and each control's impulses at it."""
+    order, loops, length = len(dynamics), len(laws), laws.shape[2]
+    parts, states = in_scale(laws, scale), order
     for loop in range(loops):
-        if gains[loop, 2] != 0.0 and (gains[loop, 3] > 0.0 or sensed[loop, order + loop] != 0.0):
-            extra = loops
-    size = (order + loops + extra + TILE) // TILE * TILE
+        poles, zeros = degree(laws[loop, DENOMINATOR]), degree(laws[loop, FEEDBACK])
+        states += poles + (zeros > poles and sensed[loop, order + loop] != 0.0)
+    size = (states + TILE) // TILE * TILE
     matrix, outputs = np.zeros((size, size)), np.zeros((len(watched), size))
-    work = np.zeros((2 * loops + 1, size))
+    work, impulses = np.zeros((2 * loops + 1, size)), np.zeros((loops, length))
     controls, measured, start = work[:loops], work[loops:-1], work[-1]
     start[-1] = 1.0
 
+    own = states - 1  # a u that is a state comes last
+    first = order
     for loop in range(loops):
-        kp, ki, kd, tf = gains[loop, 0], gains[loop, 1], gains[loop, 2], gains[loop, 3]
-        beta, gamma = gains[loop, 4], gains[loop, 5]
-        own, direct = order + loops + loop, sensed[loop, order + loop]
-        filtered = kd / tf if tf > 0.0 else 0.0
-        ideal = kd if tf == 0.0 else 0.0
-        # The law is `itself`·u = row·z; an ideal derivative through a feedthrough adds du/dt.
-        row, itself = controls[loop], 1.0 + (kp + filtered) * direct
-        row[order + loop] = ki
-        row[-1] = (kp * beta + filtered * gamma) * setpoint - (kp + filtered) * sensed[loop, -1]
-        if filtered != 0.0:
-            row[own] = -filtered
-        for i in range(order):
-            if sensed[loop, i] != 0.0:
-                row[i] -= (kp + filtered) * sensed[loop, i]
-                slope = ideal * sensed[loop, i]
-                for j in range(order):
-                    row[j] -= slope * dynamics[i, j]
-                row[-1] -= slope * dynamics[i, -1]
-                itself += slope * dynamics[i, order + loop]
-        if ideal * direct != 0.0:
+        poles, column = split(parts[loop], scale), order + loop
+        of_y, of_r = parts[loop, FEEDBACK, poles:], parts[loop, SETPOINT, poles:]
+        excess = max(degree(of_y), 0)
+        y = _derivatives(sensed[loop], dynamics, max(2 * excess, 1))
+        # The law is itself·u = row·z, since the last derivative may hold u.
+        row, itself = controls[loop], 1.0
+        if poles:
+            row[first + poles - 1] = 1.0
+        row[-1] = of_r[0] * setpoint
+        for k in range(excess + 1):
+            itself += of_y[k] * y[k, column]
+            row[-1] -= of_y[k] * y[k, -1]
+            for j in range(order):
+                row[j] -= of_y[k] * y[k, j]
+        first += poles
+        if excess and y[0, column] != 0.0:  # a derivative through a feedthrough adds du/dt
             row[own] = -itself
             for j in range(size):
-                matrix[own, j], row[j] = row[j] / (ideal * direct), 0.0
+                matrix[own, j], row[j] = row[j] / (of_y[1] * y[0, column]), 0.0
             row[own] = 1.0
-            start[own] = (gamma * setpoint - sensed[loop, -1]) / direct
-        else:
-            for j in range(size):
-                row[j] /= itself
-            for i in range(order):  # the step's impulse moves the plant at once
-                start[i] += dynamics[i, order + loop] * ideal * gamma * setpoint / itself
+            start[own] = (of_r[1] / of_y[1] * setpoint - y[0, -1]) / y[0, column]
+            own -= 1
+            continue
+        for j in range(size):
+            row[j] /= itself
+        # Match the powers s^j in U = of_r·R - of_y·Y, where Y = P·U + the load's effect.
+        for j in range(excess - 1, -1, -1):
+            area = of_r[j + 1] * setpoint
+            for k in range(j + 1, excess + 1):
+                area -= of_y[k] * y[k - j - 1, -1]
+            for higher in range(j + 1, excess):
+                for k in range(excess + 1):
+                    area -= of_y[k] * y[k + higher - j, column] * impulses[loop, higher]
+            impulses[loop, j] = area / itself
+        _jump(dynamics, column, impulses[loop], start)
 
     _substitute(dynamics, controls, order, matrix)
     _substitute(sensed, controls, order, measured)
     _substitute(watched, controls, order, outputs)
-    for loop in range(loops):
-        for j in range(size):
-            matrix[order + loop, j] = -measured[loop, j]
-        matrix[order + loop, -1] += setpoint
-        if gains[loop, 2] != 0.0 and gains[loop, 3] > 0.0:
-            own, rate = order + loops + loop, 1.0 / gains[loop, 3]
+    first = order
+    for loop in range(loops):  # each remainder, in observer form
+        poles = degree(parts[loop, DENOMINATOR])
+        for k in range(poles):
             for j in range(size):
-                matrix[own, j] = -rate * measured[loop, j]
-            matrix[own, own] -= rate
-            matrix[own, -1] += rate * gains[loop, 5] * setpoint
-    return matrix, outputs, start
+                matrix[first + k, j] = -scale * parts[loop, FEEDBACK, k] * measured[loop, j]
+            matrix[first + k, -1] += scale * parts[loop, SETPOINT, k] * setpoint
+            matrix[first + k, first + poles - 1] -= scale * parts[loop, DENOMINATOR, k]
+            if k:
+                matrix[first + k, first + k - 1] += scale
+        first += poles
+    return matrix, outputs, start, impulses

@@ -21,12 +21,12 @@ import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
 
-from gainsmith.controllers import sampled
+from gainsmith.controllers import expansion, oustaloup, pid, sampled
 from gainsmith.tuning.kernels.threads import thread_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,7 +37,8 @@ _log = logging.getLogger("gainsmith")
 
 
 def _cache_folder() -> str | None:
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(sampled.__file__)]
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources += [Path(str(module.__file__)) for module in (expansion, oustaloup, pid, sampled)]
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sources:
         digest.update(source.read_bytes())
@@ -81,7 +82,7 @@ def _announce_compilation(function: Callable[..., object]) -> None:
     """Say once why the first run waits, and shorten the wait."""
     if _first_time("compiling"):
         _log.info("Compiling the kernels for this machine; later runs start at once.")
-        if function.__name__ == "exact_costs" and thread_count() > 1:
+        if function.__name__ == "multiply_out" and thread_count() > 1:
             threading.Thread(target=_compile_ahead, daemon=True).start()
 
 
@@ -168,6 +169,17 @@ def kernel(function: Function) -> Function:
         except Exception as error:
             _note_no_cache(error)
     return _compiled(function)
+
+
+def specialised(compiled: Function, *arguments: object) -> Function:
+    """A kernel for arguments of exactly these types and layouts, which it no longer checks.
+
+    Numba's check of a few named tuples takes half as long as a whole evaluation.
+    """
+    try:
+        return cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))) or compiled
+    except Exception:
+        return compiled
 
 
 def helper(function: Function) -> Function:

@@ -5,19 +5,44 @@ leaps a block at a time, and all outputs come from one matrix product. A stiff l
 finer step, which doubles from stretch to stretch as its fast modes die out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.closing import close_loop
 from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.laws import closes
 from gainsmith.tuning.kernels.multiply import multiply
-from gainsmith.tuning.kernels.scoring import score, unstable_cost
-from gainsmith.tuning.kernels.stability import open_loop, rational_growth, root_scale
+from gainsmith.tuning.kernels.scoring import Scoring, score, unstable_cost
+from gainsmith.tuning.kernels.stability import (
+    DEN,
+    FASTEST_GROWTH,
+    NUM,
+    open_loop,
+    rational_growth,
+    root_scale,
+)
 
 BLOCK = 32
 STRETCHES = 16  # a count of steps is a multiple of BLOCK * STRETCHES
 MAX_STEPS = 2**20
 _GREGORY = (95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160)  # end weights of a sixth-order rule
+
+
+class Experiment(NamedTuple):
+    """A step on a plant. `minors` and `scale` are those of its `Characteristic`, `most_excess` is
+    as in `closes`, and the three matrices are the rows of `close_loop`."""
+
+    minors: Array
+    scale: float
+    most_excess: int
+    dynamics: Array
+    sensed: Array
+    watched: Array
+    setpoint: float
+    horizon: float
+    steps: int
 
 
 @helper
@@ -30,7 +55,7 @@ def _double(change: Array, spare: Array) -> None:
 
 
 @spliced
-def _exponential_less_identity(matrix: Array, step: float, fastest: float) -> Array:
+def exponential_less_identity(matrix: Array, step: float, fastest: float) -> Array:
     """Taylor's series to the ninth power, on a step short enough for it, then doubled."""
     size, halvings = len(matrix), 0
     while step * fastest > 0.25 and halvings < 200:
@@ -117,7 +142,7 @@ def _sample(
     state = grid[2, : len(start)]
     for j in range(len(start)):
         state[j] = start[j]
-    change = _exponential_less_identity(matrix, step, fastest)
+    change = exponential_less_identity(matrix, step, fastest)
     at, time, shared_weight = 0 * steps, 0.0, 0.0
     for level in range(levels + 1):
         count = total - 1 - at if level == levels else stretch if level else 2 * stretch
@@ -146,55 +171,32 @@ def _is_coarse(weights: Array, e: Array) -> bool:
 
 
 @kernel
-def respond(
-    gains: Array,
-    loop: Array,
-    scale: float,
-    dynamics: Array,
-    sensed: Array,
-    watched: Array,
-    setpoint: float,
-    horizon: float,
-    steps: int,
-) -> tuple[Array, Array, Array]:
+def respond(laws: Array, loop: Array, step: Experiment) -> tuple[Array, Array, Array]:
     """Times, their weights in an integral, and the watched signals (with padding at the end)."""
-    matrix, outputs, start = close_loop(gains, dynamics, sensed, watched, setpoint)
-    closed = np.empty((1, loop.shape[1]))[0]
+    matrix, outputs, start, _ = close_loop(
+        laws, step.scale, step.dynamics, step.sensed, step.watched, step.setpoint
+    )
+    closed = np.zeros((1, loop.shape[1]))[0]
     for k in range(len(closed)):
-        closed[k] = loop[0, k] + loop[1, k]
+        closed[k] = loop[DEN, k] + loop[NUM, k]
     # Bounds on the poles, unlike a norm of the matrix, do not depend on the states' units.
-    fastest = scale * max(root_scale(loop[0]), root_scale(closed))
-    finest = min(64 * steps, MAX_STEPS // 4)
+    fastest = step.scale * max(root_scale(loop[DEN]), root_scale(closed))
+    steps, finest = step.steps, min(64 * step.steps, MAX_STEPS // 4)
     while True:
-        t, weights, values = _sample(matrix, outputs, start, horizon, steps, fastest)
+        t, weights, values = _sample(matrix, outputs, start, step.horizon, steps, fastest)
         if steps >= finest or not _is_coarse(weights, values[0]):
             return t, weights, values
         steps *= 4
 
 
 @kernel
-def exact_costs(
-    gains: Array,
-    out: Array,
-    minors: Array,
-    scale: float,
-    dynamics: Array,
-    sensed: Array,
-    watched: Array,
-    setpoint: float,
-    horizon: float,
-    steps: int,
-    kind: int,
-    terms: Array,
-) -> None:
-    first = 0 * len(gains)
-    for i in range(len(gains)):
-        loop = open_loop(minors, gains[i], first, scale, 0.0)
-        growth = rational_growth(loop)
+def exact_costs(laws: Array, out: Array, step: Experiment, how: Scoring) -> None:
+    first = 0 * len(laws)
+    for i in range(len(laws)):
+        loop = open_loop(step.minors, step.scale, laws[i], first)
+        growth = rational_growth(loop) if closes(laws[i], step.most_excess) else FASTEST_GROWTH
         if growth > 0.0:
             out[i] = unstable_cost(growth)
         else:
-            t, weights, errors = respond(
-                gains[i], loop, scale, dynamics, sensed, watched, setpoint, horizon, steps
-            )
-            out[i] = score(t, weights, errors, setpoint, kind, terms)
+            t, weights, errors = respond(laws[i], loop, step)
+            out[i] = score(t, weights, errors, step.setpoint, how)

@@ -1,15 +1,32 @@
 """Costs and step metrics of a sampled response, interpolated between the samples."""
 
 import math
+from typing import NamedTuple
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.compile import helper, kernel, spliced
 
-ABSOLUTE, SQUARED, DEMERIT, RISE_SETTLE, PEAK = range(5)
+ABSOLUTE, SQUARED, DEMERIT, RISE_SETTLE, GAING, PEAK, RISE, SETTLING = range(8)
+SETTLING_SHARE = 0.02
 
 # Three tiers, so that every stable loop beats every unstable one whatever its units.
 CEILING = 1e30  # the most that a loop within its constraints can cost
 UNSTABLE = 1e36  # the least that an unstable loop costs
+
+
+class Scoring(NamedTuple):
+    """A kind of score, and those of these settings that it uses."""
+
+    kind: int
+    timed: float = 0.0  # 1 weights the integral by time
+    tail: float = 0.0  # for how many more horizons the last error is charged
+    integral_weight: float = 1.0
+    peak_weight: float = 1.0
+    rise_weight: float = 1.0
+    settling_weight: float = 1.0
+    band: float = 0.0  # half the width of the settling band
+    slack: float = 0.0  # how far a simulation may misjudge a peak, as a share of the band
+    final: float = math.nan  # the output's final value, or NaN to take its last sample
 
 
 @kernel
@@ -127,26 +144,52 @@ def highest(t: Array, e: Array, sign: float) -> float:
     return _summit(t, e, k, sign)[1]
 
 
+@spliced
+def _step_figure(t: Array, e: Array, step: float, how: Scoring) -> float:
+    """The PEAK, RISE or SETTLING time of an output, from e, the output less `step`.
+
+    A time that the horizon does not reach goes on growing with the last error, to guide a search.
+    """
+    if not abs(e[-1]) < math.inf:
+        return math.inf
+    if how.kind == PEAK:  # the farthest that the output goes in the direction of the step
+        return highest(t, e, -1.0 if step < 0.0 else 1.0) + abs(step)
+    final = e[-1] + step if math.isnan(how.final) else how.final
+    for k in range(len(e)):
+        e[k] += step - final
+    if how.kind == RISE:
+        time = rise_time(t, e, final)
+    else:
+        time = settling_time(t, e, SETTLING_SHARE * abs(final), how.slack)
+    return time if time < math.inf else t[-1] * (1.0 + abs(e[-1] / final))
+
+
 @kernel
-def score(t: Array, weights: Array, errors: Array, step: float, kind: int, terms: Array) -> float:
-    """The cost summed over the rows of `errors`: outputs less the set-point `step`."""
+def score(t: Array, weights: Array, errors: Array, step: float, how: Scoring) -> float:
+    """The score summed over the rows of `errors`: outputs less the set-point `step`."""
     total, horizon = 0.0, t[-1]
     sign = -1.0 if step < 0.0 else 1.0
     for row in range(len(errors)):
         e = errors[row, : len(t)]
-        if kind == ABSOLUTE:
-            total += terms[2] * _absolute_integral(t, weights, e, terms[0])
-            total += terms[2] * terms[1] * abs(e[-1]) * horizon
-        elif kind == SQUARED:
-            total += _squared_integral(t, weights, e, terms[0])
-        elif kind == DEMERIT:
+        if how.kind == ABSOLUTE:
+            total += how.integral_weight * _absolute_integral(t, weights, e, how.timed)
+            total += how.integral_weight * how.tail * abs(e[-1]) * horizon
+        elif how.kind == SQUARED:
+            total += _squared_integral(t, weights, e, how.timed)
+        elif how.kind == DEMERIT:
             over, under = max(highest(t, e, sign), 0.0), max(highest(t, e, -sign) - abs(step), 0.0)
-            total += terms[0] ** 2 * (over * over + under * under)
-            total += min(settling_time(t, e, terms[1], terms[2]), horizon) ** 2
-        elif kind == RISE_SETTLE:
-            total += terms[0] * _absolute_integral(t, weights, e, 0.0)
-            total += terms[1] * min(rise_time(t, e, step), horizon)
-            total += terms[2] * min(settling_time(t, e, 0.02 * abs(step), terms[3]), horizon)
-        else:  # the farthest that the output goes in the direction of the step
-            total += highest(t, e, sign) + abs(step) if abs(e[-1]) < math.inf else math.inf
+            total += how.peak_weight**2 * (over * over + under * under)
+            total += min(settling_time(t, e, how.band, how.slack), horizon) ** 2
+        elif how.kind == RISE_SETTLE:
+            total += how.integral_weight * _absolute_integral(t, weights, e, 0.0)
+            total += how.rise_weight * min(rise_time(t, e, step), horizon)
+            total += how.settling_weight * min(settling_time(t, e, how.band, how.slack), horizon)
+        elif how.kind == GAING:
+            total += how.peak_weight * (max(highest(t, e, sign), 0.0) + abs(e[-1])) / abs(step)
+            # Were both times cut to the horizon, a loop that does nothing would cost the least.
+            settled = settling_time(t, e, how.band, how.slack)
+            after_rising = settled - rise_time(t, e, step) if settled < math.inf else horizon
+            total += how.settling_weight * after_rising
+        else:
+            total += _step_figure(t, e, step, how)
     return total if abs(total) < CEILING else CEILING

@@ -1,12 +1,20 @@
-"""Stability and the peak of the sensitivity function, for a batch of gains."""
+"""The peaks of the sensitivity functions, and the noise that reaches the control."""
 
 import math
 
 import numpy as np
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel
-from gainsmith.tuning.kernels.stability import growth, on_axis, open_loop, phase_lag
+from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.laws import in_scale
+from gainsmith.tuning.kernels.stability import (
+    DEN,
+    NUM,
+    Characteristic,
+    on_axis,
+    open_loop,
+    phase_lag,
+)
 
 # Past this lag in radians the phase turns so much faster than the gain changes that the loop is
 # taken to pass through its worst phase.
@@ -30,8 +38,14 @@ def _squared(loop: Array, frequency: float, delay: float, period: float) -> floa
     return 1.0 / ((1.0 + real / size) ** 2 + (imaginary / size) ** 2)
 
 
-@kernel
-def peak(loop: Array, grid: Array, delay: float, period: float) -> float:
+@helper
+def _squared_size(ratio: Array, frequency: float) -> float:
+    size, real, imaginary = on_axis(ratio, frequency)
+    return (real / size) ** 2 + (imaginary / size) ** 2
+
+
+@spliced
+def _peak(loop: Array, grid: Array, delay: float, period: float) -> float:
     """The largest |1 / (1 + L)|: each high point of the grid is refined by golden section."""
     values, best = np.zeros((1, len(grid)))[0], 0.0
     for k in range(len(grid)):
@@ -56,15 +70,35 @@ def peak(loop: Array, grid: Array, delay: float, period: float) -> float:
 
 
 @kernel
-def robustness(
-    gains: Array, out: Array, minors: Array, scale: float, delay: float, period: float, grid: Array
+def sensitivity_peaks(
+    laws: Array, out: Array, plant: Characteristic, grid: Array, complementary: bool
 ) -> None:
-    """Each row of `out` gets the growth rate and, if stable and there is a grid, the worst Ms."""
-    for i in range(len(gains)):
-        out[i, 1] = 0.0
-        for opened in range(gains.shape[1]):
-            loop = open_loop(minors, gains[i], opened, scale, period)
-            if opened == 0:
-                out[i, 0] = growth(loop, delay, period)
-            if out[i, 0] == 0.0 and len(grid):
-                out[i, 1] = max(out[i, 1], peak(loop, grid, delay, period))
+    """Ms of each loop in turn, or if `complementary` Mt. `out` is [candidate, loop]."""
+    delay = -plant.delay if complementary else plant.delay
+    for i in range(len(laws)):
+        for opened in range(laws.shape[1]):
+            loop = open_loop(plant.minors, plant.scale, laws[i], opened)
+            for k in range(loop.shape[1] if complementary else 0):  # T is the S of 1/L
+                loop[DEN, k], loop[NUM, k] = loop[NUM, k], loop[DEN, k]
+            out[i, opened] = _peak(loop, grid, delay, plant.period)
+
+
+@kernel
+def noise_amplification(laws: Array, out: Array, plant: Characteristic, grid: Array) -> None:
+    """The H2 norm of a sampled loop's C·S: how much of white noise's standard deviation reaches
+    the control. `out` is [candidate, loop]."""
+    for i in range(len(laws)):
+        scaled = in_scale(laws[i], plant.scale)
+        for opened in range(laws.shape[1]):
+            loop = open_loop(plant.minors, plant.scale, laws[i], opened)
+            variance = last_angle = last_power = 0.0
+            for k in range(len(grid)):
+                if phase_lag(grid[k], plant.delay, plant.period) <= RESOLVED_LAG:
+                    power = _squared(loop, grid[k], plant.delay, plant.period)
+                else:  # the mean of |S|² over a turn of the phase
+                    power = 1.0 / abs(1.0 - _squared_size(loop, grid[k]))
+                power *= _squared_size(scaled[opened], grid[k])
+                angle = 2.0 * math.atan(grid[k] * plant.period / 2.0)
+                variance += 0.5 * (power + last_power) * (angle - last_angle)
+                last_angle, last_power = angle, power
+            out[i, opened] = math.sqrt((variance + last_power * (math.pi - last_angle)) / math.pi)

@@ -1,61 +1,69 @@
 """Exact stability of den(s) + num(s) exp(-delay s), with no eigenvalues and no Padé.
 
-Polynomials here run from the lowest power up, in the scaled frequency of `LoopPolynomials`.
-With a sample time, s is the bilinear variable w, whose left half-plane is the unit disc.
+Polynomials here run from the lowest power up, in the scaled frequency of `Characteristic`. A
+`loop` is the rows DEN and NUM of a loop gain. With a sample time, s is the bilinear variable w,
+whose left half-plane is the unit disc.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.laws import closes, degree, in_scale
 
+DEN, NUM = range(2)
+FASTEST_GROWTH = 1e12
 _ROUNDING = 1e-13  # a sum this small beside its terms is zero
 
 
-@helper
-def degree(polynomial: Array) -> int:
-    top = len(polynomial) - 1
-    while top >= 0 and polynomial[top] == 0.0:
-        top -= 1
-    return top
+class Characteristic(NamedTuple):
+    """The closed loop's characteristic polynomial, which is linear in each controller.
+
+    Row `closed` of `minors` multiplies the numerators of the controllers whose bits are set in
+    `closed` and the denominators of the others. Powers are of s / `scale`; `delay` and `period`
+    are in units of 1 / `scale`. That keeps microseconds and hours equally in range.
+    """
+
+    minors: Array
+    scale: float
+    delay: float
+    period: float
 
 
 @kernel
-def open_loop(minors: Array, gains: Array, opened: int, scale: float, period: float) -> Array:
-    """Rows den and num of the loop gain at input `opened`, with the other loops closed."""
-    loops, length = len(gains), minors.shape[1] + 2 * len(gains)
-    result, term = np.zeros((2, length)), np.zeros((1, length))
+def open_loop(minors: Array, scale: float, laws: Array, opened: int) -> Array:
+    """The loop gain at input `opened`, with the other loops closed."""
+    scaled = in_scale(laws, scale)
+    length = minors.shape[1]
+    for loop in range(len(laws)):
+        length += max(degree(laws[loop, DENOMINATOR]), degree(laws[loop, FEEDBACK]), 0)
+    result, term = np.zeros((2, length)), np.zeros((1, length))[0]
     for closed in range(len(minors)):
         for k in range(length):
-            term[0, k] = minors[closed, k] if k < minors.shape[1] else 0.0
-        for loop in range(loops):
-            kp, ki, kd = gains[loop, 0], gains[loop, 1] / scale, gains[loop, 2] * scale
-            # A backward difference is, in w, a derivative with half a period more of filter.
-            tf = gains[loop, 3] * scale + period / 2 if kd != 0.0 else 0.0
-            if closed >> loop & 1:
-                c0, c1, c2 = ki, kp + ki * tf, kp * tf + kd
-            else:
-                c0, c1, c2 = 0.0, 1.0, tf
-            if ki == 0.0:  # no integrator, so no pole at the origin
-                c0, c1, c2 = c1, c2, 0.0
-            for k in range(length - 1, 1, -1):
-                term[0, k] = c0 * term[0, k] + c1 * term[0, k - 1] + c2 * term[0, k - 2]
-            term[0, 1] = c0 * term[0, 1] + c1 * term[0, 0]
-            term[0, 0] *= c0
+            term[k] = minors[closed, k] if k < minors.shape[1] else 0.0
+        for loop in range(len(laws)):
+            row = FEEDBACK if closed >> loop & 1 else DENOMINATOR
+            for k in range(length - 1, -1, -1):
+                total = 0.0
+                for j in range(min(k + 1, laws.shape[2])):
+                    total += scaled[loop, row, j] * term[k - j]
+                term[k] = total
         for k in range(length):
-            result[closed >> opened & 1, k] += term[0, k]
+            result[closed >> opened & 1, k] += term[k]
     return result
 
 
 @helper
 def unstable_roots(loop: Array) -> int:
     """Routh's count for den + num. A root on the axis, or at infinity, counts."""
-    top = max(degree(loop[0]), degree(loop[1]))
+    top = max(degree(loop[DEN]), degree(loop[NUM]))
     row = np.zeros((1, top + 1))[0]
     for k in range(top + 1):
-        row[k] = loop[0, k] + loop[1, k]
+        row[k] = loop[DEN, k] + loop[NUM, k]
     if row[top] == 0.0:
         return 1
     changes = 0
@@ -102,7 +110,7 @@ def rational_growth(loop: Array) -> float:
     """0 for a stable loop without dead time; else the real part of its worst pole."""
     if unstable_roots(loop) == 0:
         return 0.0
-    low, high = 1e-12, 1e12
+    low, high = 1e-12, FASTEST_GROWTH
     for _ in range(26):
         middle = math.sqrt(low * high)
         if unstable_roots(shifted(loop, middle, 0.0)):
@@ -134,7 +142,7 @@ def crossovers(loop: Array) -> Array:
         total = size = 0.0
         for i in range(max(2 * power - length + 1, 0), min(2 * power + 1, length)):
             j = 2 * power - i
-            of_den, of_num = loop[0, i] * loop[0, j], loop[1, i] * loop[1, j]
+            of_den, of_num = loop[DEN, i] * loop[DEN, j], loop[NUM, i] * loop[NUM, j]
             total += of_num - of_den if (i - power) % 2 else of_den - of_num
             size += abs(of_den) + abs(of_num)
         # Where the gain is exactly 1 at rest, rounding would invent a crossover near zero.
@@ -172,9 +180,13 @@ def crossovers(loop: Array) -> Array:
 def on_axis(loop: Array, frequency: float) -> tuple[float, float, float]:
     """|den|², and num·conj(den) as real and imaginary part, on a scale safe from overflow."""
     den_re = den_im = num_re = num_im = 0.0
-    for k in range(loop.shape[1] - 1, -1, -1):
-        den_re, den_im = loop[0, k] - den_im * frequency, den_re * frequency
-        num_re, num_im = loop[1, k] - num_im * frequency, num_re * frequency
+    # Horner's rule in jω, or above 1 in 1/jω: the factor that this leaves out is common to both.
+    last, inverted = loop.shape[1] - 1, frequency > 1.0
+    x = -1.0 / frequency if inverted else frequency
+    for step in range(last + 1):
+        k = step if inverted else last - step
+        den_re, den_im = loop[DEN, k] - den_im * x, den_re * x
+        num_re, num_im = loop[NUM, k] - num_im * x, num_re * x
     unit = 1.0 / (abs(den_re) + abs(den_im) + abs(num_re) + abs(num_im))
     den_re, den_im, num_re, num_im = den_re * unit, den_im * unit, num_re * unit, num_im * unit
     return (
@@ -194,10 +206,10 @@ def phase_lag(frequency: float, delay: float, period: float) -> float:
 @helper
 def _delayed_is_unstable(loop: Array, delay: float, period: float) -> bool:
     """Count the roots that the dead time carries over the axis (Walton and Marshall)."""
-    top = degree(loop[0])
-    if degree(loop[1]) > top or abs(loop[1, top]) >= abs(loop[0, top]):
+    top = degree(loop[DEN])
+    if degree(loop[NUM]) > top or abs(loop[NUM, top]) >= abs(loop[DEN, top]):
         return True
-    if loop[0, 0] + loop[1, 0] == 0.0:
+    if loop[DEN, 0] + loop[NUM, 0] == 0.0:
         return True
     count, direction = float(unstable_roots(loop)), 2.0
     frequencies = crossovers(loop)
@@ -211,7 +223,7 @@ def _delayed_is_unstable(loop: Array, delay: float, period: float) -> bool:
 
 
 @spliced
-def growth(loop: Array, delay: float, period: float) -> float:
+def _growth(loop: Array, delay: float, period: float) -> float:
     """0 for a stable loop; else the real part of its worst pole."""
     if delay == 0.0:
         return rational_growth(loop)
@@ -225,3 +237,13 @@ def growth(loop: Array, delay: float, period: float) -> float:
         else:
             high = middle
     return high
+
+
+@kernel
+def growth_rates(laws: Array, out: Array, plant: Characteristic, most_excess: int) -> None:
+    first = 0 * len(laws)
+    for i in range(len(laws)):
+        out[i] = FASTEST_GROWTH
+        if closes(laws[i], most_excess):
+            loop = open_loop(plant.minors, plant.scale, laws[i], first)
+            out[i] = _growth(loop, plant.delay, plant.period)

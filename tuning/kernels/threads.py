@@ -4,11 +4,20 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Protocol, Self, TypeVar, TypeVarTuple
 
 from gainsmith.plants.model import Array
 
 _CHUNKS_PER_THREAD = 4
+
+
+class Sliceable(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, which: slice, /) -> Self: ...
+
+
+Batch = TypeVar("Batch", bound=Sliceable)
+Shared = TypeVarTuple("Shared")
 
 
 def core_count() -> int:
@@ -29,19 +38,23 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 
 def spread(
-    kernel: Callable[..., None], gains: Array, out: Array, arguments: tuple[Any, ...], grain: int
+    kernel: Callable[[Batch, Array, *Shared], None],
+    batch: Batch,
+    out: Array,
+    shared: tuple[*Shared],
+    grain: int,
 ) -> None:
-    """Call `kernel(gains, out, *arguments)` in chunks of at least `grain` rows."""
-    threads = thread_count() if len(gains) >= 2 * grain else 1
+    """Call `kernel(batch, out, *shared)` in chunks of at least `grain` candidates."""
+    threads = thread_count() if len(batch) >= 2 * grain else 1
     if threads == 1:
-        kernel(gains, out, *arguments)
+        kernel(batch, out, *shared)
         return
-    size = grain * max(1, len(gains) // (grain * threads * _CHUNKS_PER_THREAD))
-    starts = iter(range(0, len(gains), size))
+    size = grain * max(1, len(batch) // (grain * threads * _CHUNKS_PER_THREAD))
+    starts = iter(range(0, len(batch), size))
 
     def work() -> None:
         for start in starts:
-            kernel(gains[start : start + size], out[start : start + size], *arguments)
+            kernel(batch[start : start + size], out[start : start + size], *shared)
 
     helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(threads - 1)]
     work()

@@ -3,21 +3,24 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from gainsmith.controllers.catalogue import CONTROLLERS, PID_FAMILY, implied_by, read_gains
+from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.export import source_code
 from gainsmith.controllers.pid import Gains
 from gainsmith.controllers.sampled import SampledController
 from gainsmith.plants.build import COMMON
 from gainsmith.plants.build import plant as make_plant
-from gainsmith.plants.model import Actuator, Array, Plant
+from gainsmith.plants.model import Actuator, Plant
 from gainsmith.plants.parameters import checked
+from gainsmith.tuning.analysis.law import Law, law_of
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.runaway import runaways
 from gainsmith.tuning.design.advice import fragility, of_the_fit
+from gainsmith.tuning.design.request import complete_gains
 from gainsmith.tuning.results.result import Result
 
 _LIMITS = {name: COMMON[name] for name in ("u_min", "u_max", "rate_limit")}
@@ -25,20 +28,30 @@ _NOTICEABLE = 0.1  # a relative change, of Ms or of the response
 _MOST_SAMPLES = 1_000_000  # that a simulation takes
 
 
-def checked_limits(limits: Mapping[str, Any]) -> dict[str, Any]:
+def checked_limits(limits: Mapping[str, object]) -> dict[str, float]:
     return checked(limits, _LIMITS, "the controller")
 
 
-def _law(result: Result, area: int | None) -> Gains:
-    laws = [Gains(*row) for row in result._array.tolist()]
-    if area is None and len(set(laws)) > 1:
+def _refuse_unless_pid(controller: Controller) -> None:
+    if not controller.is_pid:
+        raise ValueError(
+            f"only {PID_FAMILY} can be exported or run on a rig, not {controller.name}; in Python, "
+            "a result's .controller is a python-control system that control.c2d can sample"
+        )
+
+
+def pid_gains(result: Result, area: int | None) -> Gains:
+    """What the sampled controller runs with."""
+    _refuse_unless_pid(result.task.controller)
+    loops = [Gains(*row) for row in result.law.gains.tolist()]
+    if area is None and len(set(loops)) > 1:
         raise ValueError("each area has its own gains; choose one with --area 1 or --area 2")
-    if area is not None and not 1 <= area <= len(laws):
-        raise ValueError(f"there is no area {area}; this plant has {len(laws)}")
-    return laws[(area or 1) - 1]
+    if area is not None and not 1 <= area <= len(loops):
+        raise ValueError(f"there is no area {area}; this plant has {len(loops)}")
+    return loops[(area or 1) - 1]
 
 
-def _deployed(result: Result, dt: float | None, limits: Mapping[str, Any]) -> Plant:
+def _deployed(result: Result, dt: float | None, limits: Mapping[str, object]) -> Plant:
     """The plant behind the period and the limits that the controller will run with."""
     if dt is None and not result.plant.actuator.sample_time:
         raise ValueError("the plant has no sample_time; give the controller's period with --dt")
@@ -51,16 +64,17 @@ def _deployed(result: Result, dt: float | None, limits: Mapping[str, Any]) -> Pl
 
 
 def sampled_controller(
-    result: Result, dt: float | None = None, *, area: int | None = None, **limits: Any
+    result: Result, dt: float | None = None, *, area: int | None = None, **limits: float
 ) -> SampledController:
     """The controller that `export` writes out, to call every `dt` seconds.
 
     `dt`, `u_min`, `u_max` and `rate_limit` default to the plant's. For the tuned response, call
     its `start_at_rest(measured, output)` before the first `step(setpoint, measured)`.
     """
+    gains = pid_gains(result, area)
     actuator = _deployed(result, dt, limits).actuator
     return SampledController(
-        _law(result, area),
+        gains,
         actuator.sample_time,
         actuator.u_min,
         actuator.u_max,
@@ -75,7 +89,7 @@ def export(
     *,
     name: str = "pid",
     area: int | None = None,
-    **limits: Any,
+    **limits: float,
 ) -> str:
     """The sampled controller as "c", "python" or "st" (IEC 61131-3) source code.
 
@@ -83,12 +97,12 @@ def export(
     """
     controller = sampled_controller(result, dt, area=area, **limits)
     warnings = export_warnings(result, dt, limits)
-    return source_code(_law(result, area), controller, to, name, result.plant.name, warnings)
+    return source_code(pid_gains(result, area), controller, to, name, result.plant.name, warnings)
 
 
-def export_warnings(result: Result, dt: float | None, limits: Mapping[str, Any]) -> list[str]:
+def export_warnings(result: Result, dt: float | None, limits: Mapping[str, object]) -> list[str]:
     """What someone must know before running the code with this period and these limits."""
-    plant, gains = _deployed(result, dt, limits), result._array
+    plant = _deployed(result, dt, limits)
     if not result.stable:
         found = ["This loop is UNSTABLE, so do not run the code."]
     elif not result.feasible:
@@ -98,11 +112,11 @@ def export_warnings(result: Result, dt: float | None, limits: Mapping[str, Any])
         found = []
     if result.stable:
         found += (
-            _running_away(plant, gains)
+            _running_away(plant, result.law)
             or _lost_robustness(result, plant)
             or _changed_response(result, plant)
         )
-    if ((gains[:, 2] != 0) & (gains[:, 3] == 0)).any():
+    if (result.law.excess > 0).any():
         found.append("The derivative has no filter, so it will amplify noise. Tune with --filter.")
     found += [doubt for doubt in of_the_fit(plant) if doubt not in found]
     return found + _missing_limits(plant.actuator)
@@ -119,19 +133,19 @@ def _missing_limits(actuator: Actuator) -> list[str]:
     return [f"The code has {lack}. Give the actuator's range with --set u_min=LOW,u_max=HIGH."]
 
 
-def _running_away(plant: Plant, gains: Array) -> list[str]:
+def _running_away(plant: Plant, law: Law) -> list[str]:
     """Judged afresh, since these limits may not be those that the result was made with."""
-    if polynomials(plant).is_stable(gains) and (clause := next(runaways(plant, gains), None)):
-        return [f"With these limits the loop is UNSTABLE: it {clause}. Tune again with them."]
+    if polynomials(plant).is_stable(law) and (clauses := runaways(plant, law)):
+        return [f"With these limits the loop is UNSTABLE: it {clauses[0]}. Tune again with them."]
     return []
 
 
 def _lost_robustness(result: Result, plant: Plant) -> list[str]:
-    gains, dt = result._array, plant.actuator.sample_time
+    law, dt = result.law, plant.actuator.sample_time
     remedy = f"Use a shorter --dt, or tune with --set sample_time={dt:g}."
-    if not polynomials(plant).is_stable(gains):
+    if not polynomials(plant).is_stable(law):
         return [f"Sampled every {dt:g} s, this loop is UNSTABLE. {remedy}"]
-    tuned, ms = result.margins.ms, margins(plant, gains).ms
+    tuned, ms = result.margins.ms, margins(plant, law).ms
     if ms and tuned and ms > (1 + _NOTICEABLE) * tuned:
         return [f"Sampled every {dt:g} s, Ms rises from {tuned:.3g} to {ms:.3g}. {remedy}"]
     return []
@@ -156,11 +170,21 @@ def _changed_response(result: Result, plant: Plant) -> list[str]:
     ]
 
 
-def rig_warnings(model: Plant, law: Gains, force: bool) -> list[str]:
+def rig_gains(source: Result | Mapping[str, float]) -> tuple[dict[str, float], Gains]:
+    """A result's gains or typed ones: by name in parallel form, and as the rig runs them."""
+    given = source.gains if isinstance(source, Result) else source
+    controller = source.task.controller if isinstance(source, Result) else implied_by(given)
+    _refuse_unless_pid(controller)
+    named = read_gains(controller, given)
+    (values,) = controller.values(complete_gains(controller, named, loops=1))
+    return named, Gains(*values.tolist())
+
+
+def rig_warnings(model: Plant, gains: Gains, force: bool) -> list[str]:
     """Refuse gains that are unstable on a rig's sampled model, unless forced."""
-    gains = np.array([law])
-    if polynomials(model).is_stable(gains):
-        return [*fragility(margins(model, gains))]
+    law = law_of(CONTROLLERS["2dof-pid"], np.array([gains]))
+    if polynomials(model).is_stable(law):
+        return [*fragility(margins(model, law))]
     if not force:
         raise ValueError(
             "these gains are unstable on the rig's model; lower them, or run them with --force"

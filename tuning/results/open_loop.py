@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gainsmith.controllers.pid import Gains
 from gainsmith.plants.build import plant as make_plant
-from gainsmith.plants.model import Actuator, Plant
+from gainsmith.plants.model import Actuator, Array, Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis import metrics
+from gainsmith.tuning.analysis.law import proportional
 from gainsmith.tuning.analysis.margins import Margins, margins
 from gainsmith.tuning.analysis.metrics import SignalMetrics, StepMetrics
 from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.analysis.simulation import Response
 from gainsmith.tuning.design import advice
 from gainsmith.tuning.results.result import FORMAT
 from gainsmith.tuning.results.storage import plain
@@ -43,26 +43,26 @@ class OpenLoop:
         return plain({**document, "plant": self.plant.recipe})
 
 
-def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
+def step(plant: object, *, horizon: float | None = None) -> OpenLoop:
     """The model's own step response. `horizon` sets only how much of it `response` holds."""
     model = make_plant(plant)
     # With no feedback, a dead time only shifts the response.
     bare = replace(
         model, actuator=Actuator(), delay=0.0, load_step=model.load_step if model.regulator else 1.0
     )
-    off, form = np.array([Gains()] * model.loops), shape(model)
+    off, form = proportional(0.0, model.loops), shape(model)
     stable = polynomials(bare).is_stable(off)
     found, signals = StepMetrics(), dict[str, SignalMetrics]()
     if stable and model.regulator:
         signals = metrics.load_metrics(bare, off)[1]
         found = metrics.regulator_step(bare, signals)
     elif stable:
-        found = metrics.response_metrics(bare, off, load=True)
+        found = metrics.response_metrics(bare, off, True)
         if found.settling_time is not None:
             found = replace(found, settling_time=found.settling_time + model.delay)
     if horizon is None:
         growth = form.poles.real.max(initial=0.0)
-        own = 4 / growth if growth > 1e-6 * form.pace()[0] else 15 / form.pace()[0]
+        own = 4 / growth if growth > 1e-6 * form.frequency else 15 / form.frequency
         horizon = 1.5 * found.settling_time if found.settling_time else own + model.delay
     horizon = number("the horizon", horizon, "positive")
     response = _delayed(
@@ -72,7 +72,7 @@ def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
     warnings = [*advice.about_the_plant(model)]
     if not stable:
         warnings.append("The plant never settles: it has a pole on or right of the axis.")
-    unity = np.array([Gains(kp=1.0)] * model.loops)
+    unity = proportional(1.0, model.loops)
     if not polynomials(model).is_stable(unity):
         warnings.append(
             "Unity feedback round this plant would be unstable, so it has no margin to spare."
@@ -84,7 +84,7 @@ def _delayed(response: Response, delay: float) -> Response:
     if not delay:
         return response
 
-    def padded(values: Any) -> Any:
+    def padded(values: Array) -> Array:
         return np.pad(values, (2, 0))
 
     return Response(
@@ -93,5 +93,5 @@ def _delayed(response: Response, delay: float) -> Response:
         padded(response.error),
         padded(response.control),
         signals={name: padded(values) for name, values in response.signals.items()},
-        _weights=padded(response._weights),
+        weights=padded(response.weights),
     )

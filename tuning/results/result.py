@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from gainsmith.controllers.controller import Role
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.build import from_recipe
-from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis import instability, systems
+from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import Margins, margins
 from gainsmith.tuning.analysis.metrics import (
     LoadMetrics,
@@ -21,13 +23,15 @@ from gainsmith.tuning.analysis.metrics import (
     loop_metrics,
 )
 from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.runaway import runaways
-from gainsmith.tuning.analysis.simulation import Response
 from gainsmith.tuning.design import advice
-from gainsmith.tuning.design.coordinates import gain_array, in_order
+from gainsmith.tuning.design.approximation import dependence_on_approximation
+from gainsmith.tuning.design.integral_advice import weak_integral
 from gainsmith.tuning.design.problem import plain_cost
-from gainsmith.tuning.design.requirements import shortfalls
-from gainsmith.tuning.design.rules import rule_gains
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
+from gainsmith.tuning.design.rules import controller_of_rules, rule_gains
+from gainsmith.tuning.design.shortfalls import Shortfall, listed, shortfalls
 from gainsmith.tuning.design.task import Task, task_from
 from gainsmith.tuning.results.storage import (
     json_text,
@@ -37,6 +41,10 @@ from gainsmith.tuning.results.storage import (
     write_atomically,
 )
 
+if TYPE_CHECKING:
+    from control import StateSpace, TransferFunction
+    from matplotlib.figure import Figure
+
 FORMAT = 1
 _OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins")
 _OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interrupted", "history")
@@ -44,7 +52,7 @@ _OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interr
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Gains in parallel form, and how the loop behaves with them.
+    """A controller's gains, and how the loop behaves with them.
 
     `stable` says that the loop's poles are stable and, if it has limits, that it comes to rest
     after its stated steps. `feasible` says that it also meets every constraint. The fields from
@@ -60,10 +68,10 @@ class Result:
     margins: Margins
     warnings: tuple[str, ...]
     plant: Plant
-    _task: Task = field(repr=False)
+    task: Task = field(repr=False)
     signals: Mapping[str, SignalMetrics] = field(default_factory=dict, repr=False)
     optimizer: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    options: Mapping[str, object] = field(default_factory=dict, repr=False)
     budget: int | None = field(default=None, repr=False)
     seed: int | None = None
     evaluations: int | None = None
@@ -71,46 +79,60 @@ class Result:
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
 
     @property
-    def _array(self) -> Array:
-        return gain_array(self.gains, self._task.controller, self.plant.loops)
+    def law(self) -> Law:
+        return named_law(self.task.controller, self.gains, self.plant.loops)
 
     @property
     def standard_form(self) -> dict[str, float]:
-        """Kp, Ti and Td of Kp (1 + 1/(Ti s) + Td s), numbered where the loops differ."""
-        laws = [Gains(*row) for row in dict.fromkeys(map(tuple, self._array.tolist()))]
+        """A PID's Kp, Ti and Td of Kp (1 + 1/(Ti s) + Td s), numbered where the loops differ."""
+        if not self.task.controller.is_pid:
+            return {}
+        loops = [Gains(*row) for row in dict.fromkeys(map(tuple, self.law.gains.tolist()))]
         return {
-            name + (str(loop + 1) if len(laws) > 1 else ""): value
-            for loop, law in enumerate(laws)
-            for name, value in (("Kp", law.kp), ("Ti", law.ti), ("Td", law.td))
+            name + (str(number) if len(loops) > 1 else ""): value
+            for number, gains in enumerate(loops, 1)
+            for name, value in gains.standard_form.items()
         }
 
     @property
-    def controller(self) -> Any:
-        """The feedback part C(s), as a python-control `TransferFunction`."""
-        return systems.controller_system(self._array)
+    def approximation(self) -> dict[str, object] | None:
+        """What stands in for the controller's fractional powers of s, if it has any."""
+        controller = self.task.controller
+        return (
+            {"method": "oustaloup", **controller.oustaloup._asdict()}
+            if controller.is_fractional
+            else None
+        )
 
     @property
-    def closed_loop(self) -> Any:
+    def controller(self) -> "TransferFunction":
+        """The feedback part C(s), as a python-control `TransferFunction`."""
+        return systems.controller_system(self.law)
+
+    @property
+    def closed_loop(self) -> "TransferFunction | StateSpace":
         """From the set point to the output, or for `lfc` from the load, in python-control.
 
         It is linear and continuous: limits and a sample time are left out, and a dead time
         becomes a Padé approximant of order 10.
         """
-        return systems.closed_loop_system(self.plant, self._array)
+        return systems.closed_loop_system(self.plant, self.law)
 
     @cached_property
     def rules(self) -> dict[str, "Result"]:
         """The classical rules that apply to the plant, judged on the same task."""
-        task = self._task
-        found = rule_gains(self.plant, task.controller.endswith("pid"), task.max_noise_gain)
+        if not (task := _task_of_rules(self.task)):
+            return {}
+        derivative = bool(task.controller.with_role(Role.DERIVATIVE))
+        found = rule_gains(self.plant, derivative, task.limits.get(NOISE_GAIN.name))
         return {name: assess(self.plant, task, gains) for name, gains in found.items()}
 
     def response(self, load: bool = False, horizon: float | None = None) -> Response:
         """The loop's signals after a step of the set point, or of the load."""
-        seconds = self._task.horizon if horizon is None else number("horizon", horizon, "positive")
-        return fine_response(self.plant, self._array, load, seconds)
+        seconds = self.task.horizon if horizon is None else number("horizon", horizon, "positive")
+        return fine_response(self.plant, self.law, load, seconds)
 
-    def plot(self, path: str | os.PathLike[str] | None = None, kind: str = "response") -> Any:
+    def plot(self, path: str | os.PathLike[str] | None = None, kind: str = "response") -> "Figure":
         """A matplotlib figure of the response, convergence or nyquist, saved if given a path."""
         # The one import against the flow of data, for the convenience of this method.
         from gainsmith.reports.overlay import plot
@@ -127,8 +149,10 @@ class Result:
         document |= {name: getattr(self, name) for name in names}
         document |= {
             "plant": self.plant.recipe,
-            "task": self._task.to_dict(),
+            "task": self.task.to_dict(),
         }
+        if self.approximation:
+            document["approximation"] = self.approximation
         if self.optimizer:
             document["rules"] = {
                 title: {name: getattr(rule, name) for name in _OF_A_RULE}
@@ -142,31 +166,42 @@ class Result:
         write_atomically(Path(path), json_text(self.to_dict()))
 
 
+def _task_of_rules(task: Task) -> Task | None:
+    controller = controller_of_rules(task.controller)
+    if controller is None:
+        return None
+    if controller is task.controller:
+        return task
+    shared = {name: pair for name, pair in task.bounds.items() if name in controller.adjustable}
+    return replace(task, controller=controller, bounds=shared, fixed={}, start={})
+
+
 def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
     """Everything that there is to say about these gains."""
-    gains = gain_array(named, task.controller, plant.loops)
-    loop_margins, failure = margins(plant, gains), _failure_to_settle(plant, gains)
+    law = named_law(task.controller, named, plant.loops)
+    loop_margins, failure = margins(plant, law), _failure_to_settle(plant, law)
     step, load, signals = StepMetrics(), LoadMetrics(), dict[str, SignalMetrics]()
-    missed: list[str] = []
+    missed: list[Shortfall] = []
     warnings = [failure] if failure else []
-    if failure and plant.regulator and polynomials(plant).is_stable(gains):
+    if failure and plant.regulator and polynomials(plant).is_stable(law):
         signals = {signal.name: SignalMetrics() for signal in plant.outputs}
     if not failure:
-        step, load, signals = loop_metrics(plant, gains)
-        if missed := shortfalls(plant, task, gains):
-            warnings.append(f"The constraints are not met: {'; '.join(missed)}.")
+        step, load, signals = loop_metrics(plant, law)
+        if missed := shortfalls(plant, task, law):
+            warnings.append(f"The constraints are not met: {listed(missed)}.")
         warnings += [
-            *advice.fragility(loop_margins, task.max_ms),
-            *advice.near_running_away(plant, task, gains),
-            *advice.within_errors(plant, task, gains),
-            *advice.at_the_logs_pace(plant, gains, loop_margins.ms),
-            *advice.weak_integral(plant, task, gains, step, load),
-            *advice.overshoot_from_limits(plant, task, gains, step),
+            *advice.fragility(loop_margins, task.limits.get(MS.name)),
+            *advice.near_running_away(plant, task, law),
+            *advice.within_errors(plant, task, law),
+            *advice.at_the_logs_pace(plant, law, loop_margins.ms),
+            *weak_integral(plant, task, law, step, load),
+            *advice.overshoot_from_limits(plant, task, law, step),
             *advice.unsettled(plant, task, step),
         ]
+    warnings += dependence_on_approximation(plant, task, named)
     return Result(
-        gains=in_order(named),
-        cost=plain_cost(plant, task, gains),
+        gains=task.controller.in_order(named),
+        cost=plain_cost(plant, task, law),
         stable=not failure,
         feasible=not (failure or missed),
         step=step,
@@ -174,33 +209,36 @@ def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
         margins=loop_margins,
         warnings=(*warnings, *advice.about_the_plant(plant)),
         plant=plant,
-        _task=task,
+        task=task,
         signals=signals,
     )
 
 
-def _failure_to_settle(plant: Plant, gains: Array) -> str | None:
-    if not polynomials(plant).is_stable(gains):
-        return instability.explanation(plant, gains)
-    clauses = [*runaways(plant, gains)]
+def _failure_to_settle(plant: Plant, law: Law) -> str | None:
+    if not polynomials(plant).is_stable(law):
+        return instability.explanation(plant, law)
+    clauses = runaways(plant, law)
     return advice.running_away(clauses) if clauses else None
 
 
-def _restored(stored: Mapping[str, Any], plant: Plant, task: Task, **more: Any) -> Result:
-    gain_array(stored["gains"], task.controller, plant.loops)
+def _restored(stored: Mapping[str, Any], plant: Plant, task: Task) -> Result:
+    law = named_law(task.controller, stored["gains"], plant.loops)
+    found = Margins(**stored["margins"])
+    if "crossover" not in stored["margins"]:  # stored before results held the frequencies
+        afresh = margins(plant, law)
+        found = replace(found, crossover=afresh.crossover, phase_crossover=afresh.phase_crossover)
     return Result(
-        gains=in_order(stored["gains"]),
+        gains=task.controller.in_order(stored["gains"]),
         cost=float("nan" if stored["cost"] is None else stored["cost"]),
         stable=stored["stable"],
         feasible=stored["feasible"],
         step=StepMetrics(**stored["step"]),
         load=LoadMetrics(**stored["load"]),
-        margins=Margins(**stored["margins"]),
+        margins=found,
         warnings=tuple(stored.get("warnings", ())),
         plant=plant,
-        _task=task,
+        task=task,
         signals={name: SignalMetrics(**one) for name, one in stored.get("signals", {}).items()},
-        **more,
     )
 
 
@@ -214,9 +252,12 @@ def load(path: str | os.PathLike[str]) -> Result:
         plant, task = from_recipe(stored["plant"]), task_from(stored["task"])
         search = {name: stored[name] for name in _OF_A_SEARCH if stored["kind"] == "tune"}
         search["history"] = tuple(map(tuple, search.get("history", ())))
-        result = _restored(stored, plant, task, **search)
+        result = replace(_restored(stored, plant, task), **search)
         if "rules" in stored:
-            rules = {name: _restored(one, plant, task) for name, one in stored["rules"].items()}
+            rules = {
+                name: _restored(one, plant, _task_of_rules(task) or task)
+                for name, one in stored["rules"].items()
+            }
             vars(result)["rules"] = rules
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{file} is damaged ({error!r}); save the result again") from None

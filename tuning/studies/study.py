@@ -35,62 +35,62 @@ def mean_and_spread(costs: Array) -> tuple[float, float]:
 class Study:
     """Each table is a list of dicts. A run that failed counts as an infinite cost."""
 
-    _entries: tuple[Entry, ...]
+    entries: tuple[Entry, ...]
     optimizers: tuple[str, ...]
     runs: tuple[Run, ...]
-    _settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
     tolerance: float = 1e-3
     _revision: int = REVISION
 
     @cached_property
-    def _grouped(self) -> dict[tuple[str, str], list[Run]]:
+    def runs_by_pair(self) -> dict[tuple[str, str], list[Run]]:
         groups = defaultdict(list)
         for run in self.runs:
             groups[run.problem, run.optimizer].append(run)
         return groups
 
     @cached_property
-    def _costs(self) -> dict[str, Array]:
+    def final_costs(self) -> dict[str, Array]:
         """For each problem, [optimizer, seed]."""
         return {
             entry.name: np.array(
                 [
                     [
                         math.inf if run.cost is None else run.cost
-                        for run in self._grouped[entry.name, name]
+                        for run in self.runs_by_pair[entry.name, name]
                     ]
                     for name in self.optimizers
                 ]
             )
-            for entry in self._entries
+            for entry in self.entries
         }
 
-    def _target(self, entry: Entry) -> float:
+    def target(self, entry: Entry) -> float:
         """The minimum, or else the best that any run found."""
-        return float(self._costs[entry.name].min()) if entry.minimum is None else entry.minimum
+        return float(self.final_costs[entry.name].min()) if entry.minimum is None else entry.minimum
 
     def _margin(self, entry: Entry) -> float:
         """The tolerance as a cost: how near the target is a success, and how near another a tie."""
-        size = abs(self._target(entry))
+        size = abs(self.target(entry))
         # A CEC function's minimum is an arbitrary offset, so it must not scale the tolerance.
         if entry.minimum == 0 or (entry.minimum is not None and entry.name.startswith("cec")):
             size = 1.0
         return self.tolerance * size if math.isfinite(size) else 0.0
 
     def _medians(self, entry: Entry) -> Array:
-        return np.median(self._costs[entry.name], axis=1)
+        return np.median(self.final_costs[entry.name], axis=1)
 
     @cached_property
     def summary(self) -> list[Row]:
         """A row for each problem and optimizer. `rank` goes by the median."""
         rows = []
-        for entry in self._entries:
-            target, margin = self._target(entry), self._margin(entry)
+        for entry in self.entries:
+            target, margin = self.target(entry), self._margin(entry)
             ranks = significance.ranks_with_ties(self._medians(entry), margin)
             for name, costs, rank in zip(
-                self.optimizers, self._costs[entry.name], ranks, strict=True
+                self.optimizers, self.final_costs[entry.name], ranks, strict=True
             ):
-                runs, (mean, spread) = self._grouped[entry.name, name], mean_and_spread(costs)
+                runs, (mean, spread) = self.runs_by_pair[entry.name, name], mean_and_spread(costs)
                 firsts = [
                     next((at for at, cost in run.history if cost <= target + margin), None)
                     for run in runs
@@ -138,7 +138,7 @@ class Study:
 
     def _pair_on(self, entry: Entry, pair: list[int]) -> Array:
         """Two optimizers' costs, made equal where they tie."""
-        costs, margin = self._costs[entry.name][pair], self._margin(entry)
+        costs, margin = self.final_costs[entry.name][pair], self._margin(entry)
         if significance.samples_tie(costs[0], costs[1], margin):
             return np.zeros_like(costs)
         return significance.merged_ties(costs, margin)
@@ -146,8 +146,8 @@ class Study:
     def _pair_over_all(self, ranks: Array, pair: list[int]) -> Array:
         """Two optimizers' ranks on each problem, made equal where their medians tie."""
         first, second = ranks.T[pair]
-        medians = np.array([self._medians(entry)[pair] for entry in self._entries])
-        margins = np.array([self._margin(entry) for entry in self._entries])
+        medians = np.array([self._medians(entry)[pair] for entry in self.entries])
+        margins = np.array([self._margin(entry) for entry in self.entries])
         tied = significance.agree(medians[:, 0], medians[:, 1], margins)
         return np.array([first, np.where(tied, first, second)])
 
@@ -181,9 +181,9 @@ class Study:
     def tests(self) -> dict[str, list[Row]]:
         """`pairs` and `groups`. A row whose problem is None is over all problems, by rank."""
         pairs, groups = [], list[Row]()
-        for entry in self._entries:
+        for entry in self.entries:
             pairs += (own := self._pairs(entry.name, partial(self._pair_on, entry)))
-            costs = significance.merged_ties(self._costs[entry.name], self._margin(entry))
+            costs = significance.merged_ties(self.final_costs[entry.name], self._margin(entry))
             if all(row["tie"] for row in own):
                 costs = np.zeros_like(costs)
             groups.append(
@@ -193,8 +193,8 @@ class Study:
                     "friedman_p": significance.friedman(costs.T),
                 }
             )
-        if len(self._entries) > 1:
-            ranks = np.array([row["rank"] for row in self.summary]).reshape(len(self._entries), -1)
+        if len(self.entries) > 1:
+            ranks = np.array([row["rank"] for row in self.summary]).reshape(len(self.entries), -1)
             pairs += self._pairs(None, partial(self._pair_over_all, ranks))
             groups.append(
                 {"problem": None, "anova_p": None, "friedman_p": significance.friedman(ranks)}
@@ -205,9 +205,9 @@ class Study:
     def centre_bias(self) -> list[Row]:
         """Flags an optimizer whose median error grows a hundredfold when the optimum moves."""
         rows = []
-        for entry in (one for one in self._entries if one.shifted_from):
+        for entry in (one for one in self.entries if one.shifted_from):
             for k, name in enumerate(self.optimizers):
-                costs = [self._costs[str(one)][k] for one in (entry.shifted_from, entry.name)]
+                costs = [self.final_costs[str(one)][k] for one in (entry.shifted_from, entry.name)]
                 errors = np.array(costs) - (entry.minimum or 0.0)
                 # Away from 0, rounding alone leaves an error; below this floor all is equal.
                 centred, shifted = significance.merged_ties(np.maximum(errors, 1e-12))
@@ -264,5 +264,5 @@ class Study:
             {key: value for key, value in vars(run).items() if key != "history"}
             for run in self.runs
         ]
-        document = {"format": FORMAT, "kind": "study", "settings": self._settings}
+        document = {"format": FORMAT, "kind": "study", "settings": self.settings}
         return plain(document | {name: getattr(self, name) for name in names} | {"runs": runs})

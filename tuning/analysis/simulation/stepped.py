@@ -1,0 +1,136 @@
+"""Simulating a loop with a sample time or limits, or the PID with a dead time."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.sampling import advance, split_delay
+from gainsmith.tuning.analysis.law import Flags, Law
+from gainsmith.tuning.analysis.propriety import passes_slope
+from gainsmith.tuning.analysis.simulation.base import (
+    MAX_STEPS,
+    Scorer,
+    Simulation,
+    step_that_divides,
+)
+from gainsmith.tuning.kernels import stepped
+from gainsmith.tuning.kernels.banks import Sampling
+from gainsmith.tuning.kernels.scoring import Scoring
+from gainsmith.tuning.kernels.threads import spread
+
+
+class SteppedSimulation(Simulation):
+    """A continuous controller is stood in for by a sampled one, reading the plant as it will be
+    in the middle of each step. That is the midpoint rule, so the error goes as the step squared.
+    """
+
+    def __init__(self, plant: Plant, load: bool, horizon: float, steps: int) -> None:
+        super().__init__(plant, load, horizon, steps)
+        actuator, step = plant.actuator, horizon / self.steps
+        if horizon > actuator.sample_time * MAX_STEPS > 0:
+            raise ValueError(
+                f"the horizon is more than {MAX_STEPS} samples long; "
+                "shorten it, or leave so short a sample_time out"
+            )
+        # Jumps fall on the grid: those of the samples, or else those that the dead time repeats.
+        step = step_that_divides(actuator.sample_time or max(plant.delay, step), step)
+        self.steps = math.ceil(horizon / step - 1e-3)
+        delay_steps, switch = split_delay(plant.delay, step)
+        per_sample = round(actuator.sample_time / step) or 1
+        lead = 0.0 if actuator.sample_time else step / 2
+        self._t = np.append(np.arange(self.steps) * step, horizon)
+        self._weights = np.convolve(np.diff(self._t), [0.5, 0.5])
+        u_min, u_max = actuator.travel
+        self._sampling = Sampling(
+            period=step * per_sample,
+            lead=lead,
+            # Extrapolating doubles the gain at the grid's highest frequency, which only a plant
+            # that rolls off faster than 1/s can bear; and it would step past the limits.
+            extrapolates=not (actuator.limited or passes_slope(plant)),
+            u_min=u_min,
+            u_max=u_max,
+            rate_limit=actuator.rate_limit,
+        )
+        middle = self._state_after(step / 2, switch)
+        measured = self._outputs_after(plant.measured, lead, switch, after_jump=lead > switch)
+        every = range(len(plant.outputs))
+        self._plant = stepped.SteppedPlant(
+            motion=self._state_after(step, switch),
+            sensed=np.vstack([measured, *(part.senses @ middle for part in plant.nonlinearities)]),
+            watched=self._outputs_after(every, 0.0, switch, after_jump=not switch),
+            sizes=np.array([part.size for part in plant.nonlinearities], float),
+            dead_bands=np.array([part.kind == "dead-band" for part in plant.nonlinearities], float),
+            setpoint=self.setpoint,
+            load=0.0 if plant.regulator else self.load,
+            steps=self.steps,
+            steps_per_sample=per_sample,
+            delay_steps=min(delay_steps, self.steps + 1),
+            past_horizon=self.steps - horizon / step,
+        )
+
+    def _state_after(self, duration: float, switch: float) -> Array:
+        plant, loops = self.plant, self.plant.loops
+        a = plant.a - sum(np.outer(part.drives, part.senses) for part in plant.nonlinearities)
+        push = np.zeros(plant.order) if plant.load is None else plant.load * self.load
+        b = np.column_stack([plant.b, *(part.drives for part in plant.nonlinearities), push])
+        phi, early, late = advance(a, b, duration, switch)
+        return np.hstack([phi, early[:, :loops], late[:, :loops], (early + late)[:, loops:]])
+
+    def _outputs_after(
+        self, which: Sequence[int], duration: float, switch: float, after_jump: bool
+    ) -> Array:
+        plant = self.plant
+        rows = plant.c[list(which)] @ self._state_after(duration, switch)
+        first = plant.order + (plant.loops if after_jump else 0)
+        rows[:, first : first + plant.loops] += plant.d[list(which)]
+        return rows
+
+    def _for_the_kernel(self, batch: Law) -> Array:
+        if batch.controller.is_pid:
+            return batch.gains
+        period = self.plant.actuator.sample_time
+        return batch.sampled(period) if period else batch.polynomials
+
+    def _step_through(self, batch: Law, watched: Array) -> Array:
+        plant = self._plant._replace(watched=watched)
+        return stepped.step_through(self._for_the_kernel(batch), plant, self._sampling)
+
+    def scorer(self, outputs: Sequence[int], scoring: Scoring) -> Scorer:
+        errors = self._plant.watched[list(outputs)]
+        errors[:, -1] -= self.setpoint
+        scores = partial(self._scores, self._plant._replace(watched=errors), scoring)
+        return partial(self.if_stable, scores)
+
+    def _scores(self, plant: stepped.SteppedPlant, scoring: Scoring, batch: Law) -> Array:
+        out = np.empty(len(batch))
+        shared = (plant, self._sampling, self._t, self._weights, scoring)
+        spread(stepped.stepped_costs, self._for_the_kernel(batch), out, shared, stepped.LANES)
+        return out
+
+    def _run(self, law: Law) -> tuple[Array, Array, Array]:
+        values = self._step_through(law.as_batch, self._plant.watched)[0]
+        outputs = values[: len(self.plant.outputs)]
+        with np.errstate(invalid="ignore"):
+            outputs[:, -1] += (outputs[:, -2] - outputs[:, -1]) * self._plant.past_horizon
+        return self._t, self._weights, values
+
+    def errors_and_limits(self, batch: Law) -> tuple[Array, Flags]:
+        """The scored errors as [candidate, output, sample], and where any limit acts."""
+        plant, count = self.plant, len(self.plant.scored)
+        states = np.eye(*self._plant.motion.shape)
+        senses = [part.senses @ states for part in plant.nonlinearities]
+        watched = np.vstack([self._plant.watched[list(plant.scored)], *senses])
+        values = self._step_through(batch, watched)
+        controls, (low, high) = values[:, len(watched) :], plant.actuator.travel
+        limited = np.asarray(((controls <= low) | (controls >= high)).any(1))
+        if math.isfinite(plant.actuator.rate_limit):
+            fastest = plant.actuator.rate_limit * self._sampling.period * (1 - 1e-6)
+            limited[:, 1:] |= (np.abs(np.diff(controls)) >= fastest).any(1)
+        for row, part in enumerate(plant.nonlinearities, count):
+            beyond = np.abs(values[:, row]) > part.size
+            # A loop rests as well inside a dead band as outside it; only its edge is not linear.
+            limited[:, 1:] |= np.diff(beyond) if part.kind == "dead-band" else beyond[:, 1:]
+        return values[:, :count] - self.setpoint, limited

@@ -1,0 +1,64 @@
+"""Whether a result's figures depend on how its fractional powers were approximated."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.law import named_law
+from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.metrics import response_metrics
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.design.problem import plain_cost
+from gainsmith.tuning.design.task import Task
+
+_NOTICEABLE = 0.05  # a relative change
+_LEAST_OVERSHOOT = 0.2  # percentage points, below which a change in it is not worth a word
+
+
+def _figures(plant: Plant, task: Task, named: Mapping[str, float]) -> dict[str, float] | None:
+    """None for an unstable loop."""
+    law = named_law(task.controller, named, plant.loops)
+    if not polynomials(plant).is_stable(law):
+        return None
+    found = {"the cost": plain_cost(plant, task, law), "Ms": margins(plant, law).ms}
+    if not plant.regulator:
+        step = response_metrics(plant, law, False)
+        found |= {
+            "the overshoot in %": step.overshoot,
+            "the rise time": step.rise_time,
+            "the settling time": step.settling_time,
+        }
+    return {label: math.inf if value is None else value for label, value in found.items()}
+
+
+def _differ(label: str, first: float, second: float) -> bool:
+    least = _LEAST_OVERSHOOT if "overshoot" in label else 0.0
+    return not math.isclose(first, second, rel_tol=_NOTICEABLE, abs_tol=least)
+
+
+def dependence_on_approximation(
+    plant: Plant, task: Task, named: Mapping[str, float]
+) -> Iterator[str]:
+    used = task.controller.oustaloup
+    finer = used.finer()
+    if period := plant.actuator.sample_time:  # a sampled law has no use for faster poles
+        finer = finer._replace(high=max(used.high, min(finer.high, 2 / period)))
+    if not task.controller.is_fractional or finer == used:
+        return
+    refined = replace(task, controller=replace(task.controller, oustaloup=finer))
+    before, after = _figures(plant, task, named), _figures(plant, refined, named)
+    if before is None or after is None:
+        change = "" if before == after else f"the loop is {'stable' if after else 'unstable'}"
+    else:
+        change = ", ".join(
+            f"{label} goes from {before[label]:.3g} to {after[label]:.3g}"
+            for label in before
+            if _differ(label, before[label], after[label])
+        )
+    if change:
+        yield (
+            f"The figures depend on the approximation of the fractional powers: with {finer}, "
+            f"{change}. Build the controller as approximated here, or choose another with "
+            "--controller-option order=N,low=X,high=X."
+        )

@@ -1,0 +1,92 @@
+"""How large each gain is on a given plant, from its role in the controller."""
+
+import math
+from collections.abc import Mapping
+
+from gainsmith.controllers.controller import TERMS, TIMES, Controller, Gain, Role
+from gainsmith.controllers.syntax import parse, value_of
+from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.analysis.time_grid import loop_frequency
+from gainsmith.tuning.design.requirements import NOISE_GAIN
+from gainsmith.tuning.design.task import Task
+
+Sizes = Mapping[str, float]  # by a gain's name, without a loop's number
+
+NOISE_FACTOR = 10.0
+
+
+def default_noise_gain(plant: Plant) -> float:
+    form = shape(plant)
+    return NOISE_FACTOR * form.inverse_gain(form.frequency)
+
+
+def power_of(gain: Gain, named: Mapping[str, float]) -> float:
+    """The power of s that a term's gain multiplies."""
+    return float(value_of(parse(gain.power), named))
+
+
+def defaults_of(controller: Controller) -> dict[str, float]:
+    return {gain.name: gain.default for gain in controller.gains}
+
+
+def first_loop(law: Law) -> dict[str, float]:
+    return {name: float(values[0]) for name, values in law.named.items()}
+
+
+def unit(plant: Plant, controller: Controller, name: str) -> float:
+    """A size for a gain that scales as the plant does, with the sign that the plant needs."""
+    form, gain = shape(plant), controller.gain(name)
+    if gain.role in TIMES:
+        return 1 / form.frequency
+    if gain.role not in TERMS:
+        return 1.0
+    at_crossover = form.sign * form.inverse_gain(form.frequency)
+    return at_crossover / form.frequency ** power_of(gain, defaults_of(controller))
+
+
+def term_sizes(controller: Controller, named: Mapping[str, float], frequency: float) -> Sizes:
+    """How much each term gives at this frequency, its filter aside."""
+    return {
+        gain.name: abs(named[gain.name]) * frequency ** power_of(gain, named)
+        for gain in controller.gains
+        if gain.role in TERMS
+    }
+
+
+def gain_sizes(plant: Plant, law: Law) -> Sizes:
+    """The size at which each gain matters in this loop, even one that it leaves out."""
+    controller, named, frequency = law.controller, first_loop(law), loop_frequency(plant, law)
+    filtering = math.hypot(1, law.gain_with(Role.FILTER)[0] * frequency)
+    filtered = [
+        size / filtering if controller.gain(name).role is Role.DERIVATIVE else size
+        for name, size in term_sizes(controller, named, frequency).items()
+    ]
+    strongest = max(filtered, default=0.0) or shape(plant).inverse_gain(shape(plant).frequency)
+
+    def size(gain: Gain) -> float:
+        own = abs(named[gain.name])
+        as_strong = strongest / frequency ** power_of(gain, named)
+        match gain.role:
+            case Role.INTEGRAL:
+                return own or as_strong / 10
+            case Role.PROPORTIONAL | Role.DERIVATIVE:
+                return max(own, as_strong / 2)
+            case Role.FILTER | Role.TIME_CONSTANT:
+                return max(own, 0.1 / frequency)
+            case _:
+                return own or 1.0
+
+    return {gain.name: size(gain) for gain in controller.gains}
+
+
+def reaching(
+    plant: Plant, task: Task, name: str, usual: float, opposite: float = 0.0
+) -> tuple[float, float]:
+    """Bounds that reach so far with the sign that the plant needs, and so far with the other."""
+    if task.controller.is_pid and task.role_of(name) is Role.PROPORTIONAL:
+        usual = min(usual, task.limits.get(NOISE_GAIN.name, math.inf))
+    if unit(plant, task.controller, name) > 0:
+        return -opposite + 0.0, usual
+    return -usual, opposite

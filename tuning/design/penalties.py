@@ -1,0 +1,172 @@
+"""Holding a search to a task's limits in the worst case, with penalties that slope toward them."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from gainsmith.plants.evidence import plausible_plants
+from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.figures import Figures, QuickSteps
+from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.metrics import settling_horizon
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.runaway import (
+    LEAST_RESERVE,
+    LargeStep,
+    experiments,
+    with_larger_steps,
+)
+from gainsmith.tuning.analysis.time_grid import step_count
+from gainsmith.tuning.analysis.uncertainty import variants
+from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, Requirement
+from gainsmith.tuning.design.shortfalls import hopeless_step
+from gainsmith.tuning.design.task import HORIZON, Task
+from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
+
+# Stability alone would leave a search on its very edge at the worst of a model's errors.
+MS_OVER_ERRORS = 5.0
+_TELLING_PLANTS = 4
+
+Check = Callable[[Law], Array]  # how far each loop is past a limit: 0 if it is not
+
+
+class Gauge:
+    """Measures batches of loops on one plant, with grids that suit the `typical` law."""
+
+    def __init__(self, plant: Plant, task: Task, typical: Law) -> None:
+        self.plant, self._task, self._typical = plant, task, typical
+
+    @cached_property
+    def _grid(self) -> Array:
+        return polynomials(self.plant).grid(self._typical)
+
+    @cached_property
+    def steps(self) -> QuickSteps:
+        plant, task, typical = self.plant, self._task, self._typical
+        horizon, steps = task.horizon, task.steps
+        if HORIZON not in task.worked_out:  # a stated one may end before the overshoot peaks
+            horizon *= 4
+            if polynomials(plant).is_stable(typical):
+                needed, settled = settling_horizon(plant, typical, False, 0.02)
+                horizon = max(horizon, 2 * needed if settled else 0.0)
+            steps = max(4 * steps, step_count(plant, typical, horizon))
+        return QuickSteps(plant, typical, horizon, steps)
+
+    def measure(self, requirement: Requirement, batch: Law) -> Array:
+        quick = self.steps if requirement.of_the_step else None
+        return requirement.measure(Figures(self.plant, self._grid, batch, quick))
+
+    def excess(self, requirement: Requirement, limit: float, batch: Law) -> Array:
+        """From 0 to 1. Ms is infinite at the edge of stability, and its inverse leads there."""
+        values, aim = self.measure(requirement, batch), requirement.aim(limit)
+        if requirement.is_ceiling:
+            return 1 - aim / np.maximum(values, aim)
+        return 1 - np.minimum(np.maximum(values, 0.0), aim) / aim
+
+    def instability(self, batch: Law) -> Array:
+        """Above any excess, for a loop that is unstable on this plant."""
+        growth = polynomials(self.plant).growth_rates(batch)
+        return np.where(growth > 0, 3 + np.log1p(growth), 0.0)
+
+    def fragility(self, max_ms: float, batch: Law) -> Array:
+        return np.maximum(self.instability(batch), self.excess(MS, max_ms, batch))
+
+
+def _worst(checks: Sequence[Check], batch: Law) -> Array:
+    worst = checks[0](batch)
+    for check in checks[1:]:
+        worst = np.maximum(worst, check(batch))
+    return worst
+
+
+def _telling_errors(plant: Plant, task: Task, typical: Law) -> list[Gauge]:
+    """The few plausible plants that suit such a law least. The final check takes them all."""
+    threshold = min(1.25 * (margins(plant, typical).ms or math.inf), MS_OVER_ERRORS / 2)
+    gauges = [Gauge(one, task, typical) for one in plausible_plants(plant)]
+    fragility = {gauge: gauge.fragility(threshold, typical.as_batch)[0] for gauge in gauges}
+    worst_first = sorted(gauges, key=lambda gauge: -fragility[gauge])
+    return [gauge for gauge in worst_first[:_TELLING_PLANTS] if fragility[gauge] > 0]
+
+
+def _penalty(excess: Array) -> Array:
+    return np.where(excess > 0, CEILING * (2 + 100 * np.log1p(excess)), 0.0)
+
+
+class Penalties:
+    """A task's limits, for loops with about the `typical` law.
+
+    They are checked in stages. A stage is spent only on the loops that pass all before it, and a
+    loop that fails one counts as failing all that follow.
+    """
+
+    def __init__(self, plant: Plant, task: Task, typical: Law) -> None:
+        self._plant, self._task, self._typical = plant, task, typical
+        self._gauges = [Gauge(one, task, typical) for one in variants(plant, task.uncertainty)]
+        in_frequency = [name for name in task.limits if not REQUIREMENTS[name].of_the_step]
+        in_time = [name for name in task.limits if REQUIREMENTS[name].of_the_step]
+        stages = [
+            self._stability_checks(),
+            [*map(self._check, in_frequency)],
+            [*map(self._check, in_time)],
+        ]
+        self._stages = [stage for stage in stages if stage]
+
+    def _stability_checks(self) -> list[Check]:
+        """On the plants other than the nominal one."""
+        checks: list[Check] = []
+        if self._task.uncertainty:
+            checks.append(partial(_worst, [gauge.instability for gauge in self._gauges]))
+        if self._task.over_errors:
+            loosest = max(MS_OVER_ERRORS, self._task.limits.get(MS.name, 0.0))
+            if telling := _telling_errors(self._plant, self._task, self._typical):
+                checks.append(partial(_worst, [partial(one.fragility, loosest) for one in telling]))
+        return checks
+
+    def _check(self, name: str) -> Check:
+        requirement, limit = REQUIREMENTS[name], self._task.limits[name]
+        return partial(_worst, [partial(one.excess, requirement, limit) for one in self._gauges])
+
+    def __call__(self, batch: Law) -> Array:
+        """0 where the limits are met. Else a cost above any such loop's."""
+        growth = polynomials(self._plant).growth_rates(batch)
+        excess, passing = np.zeros(len(batch)), growth == 0
+        for done, stage in enumerate(self._stages):
+            if not passing.any():
+                break
+            tried = batch if passing.all() else batch[passing]
+            found = sum(check(tried) for check in stage)
+            still_to_come = len(self._stages) - done  # the last of them is coming to rest
+            excess[passing] = np.where(found == 0, 0.0, still_to_come + found / (1 + found))
+            passing[passing] = found == 0
+        penalties = _penalty(excess)
+        penalties[growth > 0] = [*map(unstable_cost, growth[growth > 0])]
+        return penalties
+
+    @cached_property
+    def _reserve(self) -> float:
+        return max(self._task.step_reserve, LEAST_RESERVE)
+
+    @cached_property
+    def _is_hopeless(self) -> bool:
+        return bool(hopeless_step(with_larger_steps(self._plant, self._reserve), self._task))
+
+    @cached_property
+    def _large_steps(self) -> list[LargeStep]:
+        return [
+            LargeStep(with_larger_steps(gauge.plant, self._reserve), load, self._typical)
+            for gauge in self._gauges
+            for load in experiments(self._plant)
+        ]
+
+    def for_running_away(self, batch: Law) -> Array:
+        """For loops with no other penalty: one for those that do not come to rest."""
+        if self._plant.linear:
+            return np.zeros(len(batch))
+        unrest = np.full(len(batch), float(self._is_hopeless))
+        for step in self._large_steps:
+            if (resting := unrest == 0).any():
+                unrest[resting] = step.unrest(batch[resting])
+        return _penalty(unrest)
