@@ -21,7 +21,8 @@ Plant = Annotated[
     str,
     Argument(
         metavar="PLANT",
-        help='avr, lfc, hfe, an expression such as "2*exp(-3s)/(10s+1)", or a model file.',
+        help='avr, lfc, hfe, a model file, or an expression in s or z such as "2*exp(-3s)/(10s+1)" '
+        'or "tf(2,[10 1])".',
     ),
 ]
 Settings = Annotated[

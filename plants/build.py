@@ -8,13 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gainsmith.plants.discrete import check_period, realise_in_z, storable
 from gainsmith.plants.evidence import evidence_from, evidence_recipe, noting_changes
 from gainsmith.plants.expression import parse
+from gainsmith.plants.foreign import from_foreign
 from gainsmith.plants.model import Actuator, Plant
 from gainsmith.plants.model_file import read_recipe
-from gainsmith.plants.parameters import Parameter, checked, with_defaults
+from gainsmith.plants.parameters import Parameter, checked, number, with_defaults
 from gainsmith.plants.presets import PRESETS
-from gainsmith.plants.transfer import describe, from_control, realise
+from gainsmith.plants.transfer import Transfer, describe, realise
 
 COMMON = {
     "delay": Parameter(0.0, "dead time at the plant's input, s", "non-negative"),
@@ -22,6 +24,9 @@ COMMON = {
     "u_max": Parameter(math.inf, "highest input that the actuator gives", "limit"),
     "rate_limit": Parameter(math.inf, "fastest change of the input, a second", "positive limit"),
     "sample_time": Parameter(0.0, "the controller's period, s (0: continuous)", "non-negative"),
+    "sensor_noise": Parameter(
+        0.0, "standard deviation of the measurement (0: not stated)", "non-negative"
+    ),
     "operating_input": Parameter(None, "the input before a step (default 0)", "finite"),
     "setpoint_step": Parameter(1.0, "size of the set-point step", "non-zero"),
     "load_step": Parameter(None, "size of the load step (default 1)", "non-zero"),
@@ -29,33 +34,59 @@ COMMON = {
     "input_unit": Parameter("", "unit of the input"),
     "output_unit": Parameter("", "unit of the output"),
 }
+_VARIABLE = Parameter("s", "what the coefficients are powers of", choices=("s", "z"))
 
 
 def plant(source: Any, /, **settings: Any) -> Plant:
     """Make a plant, with any of its settings changed.
 
-    `source` is a preset's name, an expression in s, the path of a model file, a python-control
-    system, the result of `identify`, or another plant. `gainsmith list PRESET` names the
-    settings. `evidence=None` drops a fitted model's warnings and standard errors.
+    `source` is a preset's name, an expression in s or z, the path of a model file, a system of
+    python-control or scipy, (num, den), (A, B, C, D), the result of `identify`, or another plant.
+    `gainsmith list PRESET` names the settings. `evidence=None` drops a fitted model's warnings and
+    standard errors.
 
     >>> plant("avr", ka=20)
     Plant('avr')
     """
     if isinstance(source, Plant) and not settings:
         return source
-    return from_recipe({**_recipe(source), **settings})
+    recipe = _recipe(source)
+    if recipe.get("sample_time") and "sample_time" in settings and _is_in_z(recipe):
+        check_period(_sample_time(recipe), _sample_time(settings))
+    return from_recipe({**recipe, **settings})
+
+
+def _is_in_z(recipe: Mapping[str, Any]) -> bool:
+    if "expression" in recipe:
+        return parse(str(recipe["expression"])).variable == "z"
+    return recipe.get("variable") == "z"
+
+
+def _sample_time(settings: Mapping[str, Any]) -> float:
+    return number("sample_time", settings["sample_time"], "non-negative")
+
+
+def _entries(transfer: Transfer) -> dict[str, Any]:
+    """What a recipe holds of a transfer function, its dead time aside."""
+    entries: dict[str, Any] = {"numerator": transfer.numerator, "denominator": transfer.denominator}
+    if transfer.variable == "z":
+        entries["variable"] = "z"
+    if transfer.period:
+        entries["sample_time"] = transfer.period
+    if transfer.notes:
+        entries["notes"] = [*transfer.notes]
+    return entries
 
 
 def _recipe(source: Any) -> Mapping[str, Any]:
     if hasattr(source, "recipe"):
         return source.recipe
-    if hasattr(source, "issiso") and (hasattr(source, "num") or hasattr(source, "A")):
-        numerator, denominator = from_control(source)
-        return {"numerator": numerator.tolist(), "denominator": denominator.tolist()}
+    if transfer := from_foreign(source):
+        return _entries(transfer)
     if not isinstance(source, str | os.PathLike):
         raise ValueError(
             f"a {type(source).__name__} is not a plant; give a preset's name, an expression, "
-            "a model file, or a python-control TransferFunction or StateSpace"
+            "a model file, a system of python-control or scipy, (num, den) or (A, B, C, D)"
         )
     text = str(source).strip()
     if isinstance(source, str) and text.lower() in PRESETS:
@@ -66,7 +97,7 @@ def _recipe(source: Any) -> Mapping[str, Any]:
         return read_recipe(Path(text).expanduser())
     if re.fullmatch(r"[A-Za-z][\w-]+", text):
         raise ValueError(
-            f"unknown plant {text!r}; give {', '.join(PRESETS)}, an expression in s or a model file"
+            f"unknown plant {text!r}; give {', '.join(PRESETS)}, an expression or a model file"
         )
     return {"expression": text}
 
@@ -90,21 +121,53 @@ def from_recipe(recipe: Mapping[str, Any]) -> Plant:
         base = preset.build(with_defaults(given, preset.parameters))
         given = {"preset": name, **given}
     else:
-        if "expression" in given:
-            numerator, denominator, delay = parse(str(given.pop("expression")))
-            given.setdefault("delay", delay)
-        else:
-            numerator, denominator = given.pop("numerator"), given.pop("denominator")
-        given = checked(given, COMMON, "this plant")
-        base = realise(numerator, denominator)
-        name = describe(numerator, denominator, given.get("delay", 0.0))
-        given |= {"numerator": _floats(numerator), "denominator": _floats(denominator)}
+        base, given = _from_coefficients(_parsed(given) if "expression" in given else given)
+        name = base.name
+        if evidence and base.discrete:
+            raise ValueError("identify fits plants in s, not in z; delete the [evidence] table")
     # An absent limit is left out, since JSON cannot hold infinity.
     stored = {key: value for key, value in given.items() if value not in (math.inf, -math.inf)}
     if evidence:
         stored["evidence"] = evidence_recipe(evidence)
     built = _equip(replace(base, name=name, recipe=stored), with_defaults(given, COMMON))
     return replace(built, evidence=noting_changes(evidence, built)) if evidence else built
+
+
+def _parsed(recipe: Mapping[str, Any]) -> dict[str, Any]:
+    """With coefficients in place of the expression."""
+    given = dict(recipe)
+    transfer = parse(str(given.pop("expression")))
+    if given.get("variable", transfer.variable) != transfer.variable:
+        raise ValueError(f"the expression is in {transfer.variable}; leave variable out")
+    if transfer.period and "sample_time" in given:
+        check_period(transfer.period, _sample_time(given))
+    given.setdefault("delay", transfer.delay)
+    return given | _entries(transfer)
+
+
+def _from_coefficients(recipe: Mapping[str, Any]) -> tuple[Plant, dict[str, Any]]:
+    """The bare plant, and the recipe as it is stored."""
+    given = dict(recipe)
+    numerator, denominator = given.pop("numerator"), given.pop("denominator")
+    variable, notes = (
+        _VARIABLE.checked("variable", given.pop("variable", "s")),
+        given.pop("notes", []),
+    )
+    if not isinstance(notes, list) or not all(isinstance(note, str) for note in notes):
+        raise ValueError(f"notes must be a list of text, not {notes!r}")
+    given = checked(given, COMMON, "this plant")
+    delay = given.get("delay", 0.0)
+    if variable == "z":
+        top, bottom = storable(numerator, "numerator"), storable(denominator, "denominator")
+        base = realise_in_z(top, bottom, given.get("sample_time", 0.0), delay)
+        given |= {"numerator": top, "denominator": bottom, "variable": "z"}
+    else:
+        base = realise(numerator, denominator)
+        given |= {"numerator": _floats(numerator), "denominator": _floats(denominator)}
+    if notes:
+        given["notes"] = notes
+    name = describe(_floats(numerator), _floats(denominator), delay, variable=str(variable))
+    return replace(base, name=name, notes=(*notes, *base.notes)), given
 
 
 def _floats(values: Any) -> list[float]:
@@ -133,8 +196,9 @@ def _equip(base: Plant, values: Mapping[str, Any]) -> Plant:
 
     return replace(
         base,
-        delay=values["delay"],
+        delay=base.delay if base.discrete else values["delay"],
         actuator=Actuator(low, high, values["rate_limit"], values["sample_time"], resting),
+        sensor_noise=values["sensor_noise"],
         setpoint_step=values["setpoint_step"],
         load_step=load,
         name=values["name"] or base.name,

@@ -97,11 +97,13 @@ def evidence_from(stored: object) -> Evidence | None:
 
 def _parsed(fitted_expression: str) -> tuple[Array, Array, float]:
     try:
-        numerator, denominator, delay = parse(fitted_expression)
-        realise(numerator, denominator)
+        fitted = parse(fitted_expression)
+        if fitted.variable != "s":
+            raise ValueError("it must be in s")
+        realise(fitted.numerator, fitted.denominator)
     except ValueError as error:
         raise ValueError(f"fitted_expression is damaged: {error}") from None
-    return np.asarray(numerator, float), np.asarray(denominator, float), delay
+    return np.asarray(fitted.numerator, float), np.asarray(fitted.denominator, float), fitted.delay
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,6 +78,22 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
+class Discrete:
+    """A plant in z: x+ = phi x + gamma u and y = c x, every `period` seconds.
+
+    `numerator` and `denominator` are the same system in falling powers of z. Whole samples of
+    dead time are not in here, but in the plant's `delay`.
+    """
+
+    phi: Array
+    gamma: Array
+    c: Array
+    period: float
+    numerator: Array
+    denominator: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Plant:
     """dx/dt = a x + b u(t - delay) and y = c x + d u(t - delay), about an operating point.
 
@@ -85,7 +101,12 @@ class Plant:
     in `scored`; figures of demerit use those in `peaked`. A plant with a `load` column is a
     regulator: it has no set point, and `load` is added to dx/dt. Any other takes its load at
     its input. One that was fitted to a log has `evidence`, and `notes` say how what the user
-    typed was read. Make one with `gainsmith.plant`.
+    typed was read. `sensor_noise` is the measurement's standard deviation, or 0 if not stated.
+
+    A plant that was given in z is its `discrete` part. Its a, b, c, d and `order` are those of a
+    stand-in, with the same gain at rest and integrators and much the same slow response.
+
+    Make one with `gainsmith.plant`.
     """
 
     a: Array
@@ -107,6 +128,8 @@ class Plant:
     recipe: Mapping[str, Any] = field(default_factory=dict)
     evidence: Evidence | None = None
     notes: tuple[str, ...] = ()
+    sensor_noise: float = 0.0
+    discrete: Discrete | None = None
 
     @property
     def order(self) -> int:

@@ -5,7 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.discrete import check_period
+from gainsmith.plants.model import Array, Discrete, Plant
+from gainsmith.plants.transfer import MAX_ORDER
+
+_LEAST_SAMPLES = 4
 
 
 def split_delay(delay: float, step: float) -> tuple[int, float]:
@@ -28,11 +32,28 @@ def advance(a: Array, b: Array, duration: float, switch: float) -> tuple[Array, 
     return carried[:, :order], carried[:, order:], second[:, order:]
 
 
+def _with_short_delay(own: Discrete, samples: int) -> tuple[Array, Array, Array, int]:
+    """A short dead time as more states.
+
+    The test of stability with a dead time takes a loop gain above 1 at half the sampling rate to be
+    unstable. A plant in z that rings there can need just that.
+    """
+    order = len(own.phi)
+    if not samples or order + samples > MAX_ORDER:
+        return own.phi, own.gamma, own.c, samples
+    phi = np.eye(order + samples, k=1)
+    phi[:order, : order + 1] = np.hstack([own.phi, own.gamma])
+    return phi, np.eye(len(phi))[:, -1:], np.pad(own.c, ((0, 0), (0, samples))), 0
+
+
 def sampled(plant: Plant, step: float) -> tuple[Array, Array, Array, int]:
     """x+ = phi x + gamma u(k - whole) and y = c x, for the measured outputs.
 
     The outputs are read just before the input changes, as a real controller reads them.
     """
+    if own := plant.discrete:
+        check_period(own.period, step)
+        return _with_short_delay(own, round(plant.delay / own.period))
     whole, rest = split_delay(plant.delay, step)
     phi, early, late = advance(plant.a, plant.b, step, rest)
     c, d = plant.c[list(plant.measured)], plant.d[list(plant.measured)]
@@ -40,6 +61,12 @@ def sampled(plant: Plant, step: float) -> tuple[Array, Array, Array, int]:
         return phi, late, c, whole
     with_last_input = np.block([[phi, early], [np.zeros((plant.loops, plant.order + plant.loops))]])
     return with_last_input, np.vstack([late, np.eye(plant.loops)]), np.hstack([c, d]), whole
+
+
+def whole_horizon(own: Discrete, horizon: float) -> tuple[float, int]:
+    """The horizon, lengthened to end on a sample and to hold enough of them to interpolate."""
+    samples = max(math.ceil(horizon / own.period - 1e-6), _LEAST_SAMPLES)
+    return samples * own.period, samples
 
 
 class Stepper:

@@ -1,7 +1,9 @@
 """Between transfer functions and state space. Coefficients run from the highest power down."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 from gainsmith.plants.model import Array, Plant
 
 MAX_ORDER = 20
+MAX_SAMPLES_OF_DELAY = 1000  # as a power of z
+
+Exact = NDArray[Any]  # of Fractions, which numpy has no type for
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """A plant as the user gave it. In z, a `period` of 0 is one that was not stated."""
+
+    numerator: list[float] | Exact
+    denominator: list[float] | Exact
+    delay: float = 0.0
+    variable: Literal["s", "z"] = "s"
+    period: float = 0.0
+    notes: tuple[str, ...] = ()
 
 
 def check_order(order: int) -> None:
@@ -18,17 +35,56 @@ def check_order(order: int) -> None:
         )
 
 
-def _coefficients(values: ArrayLike, part: str) -> Array:
+def check_samples(power: int) -> None:
+    if power > MAX_SAMPLES_OF_DELAY:
+        raise ValueError(
+            f"a power of z is past the limit of {MAX_SAMPLES_OF_DELAY}; "
+            "give so long a dead time in seconds, as the setting delay"
+        )
+
+
+def exact(value: Fraction | float) -> Fraction:
+    """The shortest decimal of a float is what was typed, and those divide exactly."""
+    return value if isinstance(value, Fraction) else Fraction(repr(float(value)))
+
+
+def coefficients(values: object, part: str) -> Array:
+    """Without leading zeros."""
     try:
         array = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError, OverflowError):
         array = np.array([np.nan])
     if array.ndim != 1 or not np.isfinite(array).all():
-        raise ValueError(f"the {part} must be a list of finite numbers, highest power of s first")
+        raise ValueError(f"the {part} must be a list of finite real numbers, highest power first")
     array = np.trim_zeros(array, "f")
     if not array.size:
         raise ValueError(f"the {part} is zero; give a plant that responds to its input")
     return array
+
+
+def from_roots(roots: Sequence[tuple[Fraction, Fraction]], kind: str) -> Exact:
+    """The monic polynomial with these roots, each as its real and imaginary part."""
+    left = [root for root in roots if any(root)]
+    check_order(len(left))
+    at_origin = [Fraction(0)] * (len(roots) - len(left))
+    product = np.array([Fraction(1)])
+    while left:
+        real, imaginary = left.pop()
+        rounding = (abs(real) + abs(imaginary)) / 10**9
+        factor = [Fraction(1), -real]
+        if abs(imaginary) > rounding:
+            twins = [
+                one for one in left if abs(one[0] - real) + abs(one[1] + imaginary) <= rounding
+            ]
+            if not twins:
+                raise ValueError(
+                    f"the {kind} {float(real):g}{float(imaginary):+g}j has no conjugate; "
+                    f"a real plant also has {float(real):g}{float(-imaginary):+g}j"
+                )
+            left.remove(twins[0])
+            factor = [Fraction(1), -2 * real, real**2 + imaginary**2]
+        product = np.convolve(product, np.array(factor))
+    return np.append(product, np.array(at_origin, dtype=object))
 
 
 def corner_frequencies(*polynomials: Array) -> Array:
@@ -37,36 +93,36 @@ def corner_frequencies(*polynomials: Array) -> Array:
     return sizes[sizes > 0]
 
 
-def _cancelled(top: Array, bottom: Array) -> tuple[Array, Array, tuple[str, ...]]:
+def without_common_factor(
+    top: Exact, bottom: Exact, variable: str
+) -> tuple[Exact, Exact, tuple[str, ...]]:
     """Without a factor that stands above and below, unless it is an unstable mode; and a note."""
-    # The shortest decimal of each float is what was typed, and those divide exactly.
-    above, below = (
-        np.array([Fraction(repr(value)) for value in side.tolist()], dtype=object)
-        for side in (top, bottom)
-    )
-    factor = common_factor(above, below)
+    factor = common_factor(top, bottom)
     if len(factor) == 1:
         return top, bottom, ()
-    try:
-        monic, *rest = (
-            part.astype(float)
-            for part in (factor, divide(above, factor)[0], divide(below, factor)[0])
-        )
-    except OverflowError:
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units") from None
-    roots, found = np.roots(monic), f"The factor {_written(monic)} stands above and below the line"
-    if (roots.real > 1e-6 * np.abs(roots)).any():
+    monic = _rounded(factor)
+    roots = np.roots(monic)
+    found = f"The factor {_written(monic, variable=variable)} stands above and below the line"
+    unstable = roots.real > 1e-6 * np.abs(roots) if variable == "s" else np.abs(roots) > 1 + 1e-6
+    if unstable.any():
         warning = (
             f"{found}, and is kept: it is an unstable mode that no controller can reach. "
             "If the plant has no such mode, leave the factor out."
         )
         return top, bottom, (warning,)
-    return rest[0], rest[1], (f"{found}, and was cancelled.",)
+    return divide(top, factor)[0], divide(bottom, factor)[0], (f"{found}, and was cancelled.",)
 
 
-def realise(numerator: ArrayLike, denominator: ArrayLike) -> Plant:
-    """Controllable canonical form, scaled so that every state moves at a like pace."""
-    top, bottom = _coefficients(numerator, "numerator"), _coefficients(denominator, "denominator")
+def _rounded(polynomial: Exact) -> Array:
+    try:
+        return polynomial.astype(float)
+    except OverflowError:
+        raise ValueError("the plant's coefficients are past 1e±150; choose other units") from None
+
+
+def realise(numerator: object, denominator: object) -> Plant:
+    """The plant with this transfer function in s."""
+    top, bottom = coefficients(numerator, "numerator"), coefficients(denominator, "denominator")
     order = len(bottom) - 1
     check_order(order)
     if len(top) > len(bottom):
@@ -74,7 +130,13 @@ def realise(numerator: ArrayLike, denominator: ArrayLike) -> Plant:
             f"the plant is improper: its numerator has degree {len(top) - 1} and its denominator "
             f"{order}; add the lags that the real system has"
         )
-    top, bottom, notes = _cancelled(top, bottom)
+    above, below = (np.array([*map(exact, side)], dtype=object) for side in (top, bottom))
+    above, below, notes = without_common_factor(above, below, "s")
+    return replace(canonical_form(_rounded(above), _rounded(below)), notes=notes)
+
+
+def canonical_form(top: Array, bottom: Array, pace: float | None = None) -> Plant:
+    """Controllable canonical form, by default scaled so that every state moves at a like pace."""
     order = len(bottom) - 1
     with np.errstate(all="ignore"):
         top = np.concatenate([np.zeros(len(bottom) - len(top)), top]) / bottom[0]
@@ -82,13 +144,14 @@ def realise(numerator: ArrayLike, denominator: ArrayLike) -> Plant:
     sizes = np.abs(np.concatenate([top, bottom]))
     if not sizes.max() < 1e150 or sizes[sizes > 0].min() < 1e-150 or not top.any():
         raise ValueError("the plant's coefficients are past 1e±150; choose other units")
-    corners = corner_frequencies(bottom)
-    pace = 2.0 ** np.round(np.log2(corners).mean()) if corners.size else 1.0
+    if pace is None:
+        corners = corner_frequencies(bottom)
+        pace = 2.0 ** np.round(np.log2(corners).mean()) if corners.size else 1.0
     powers = pace ** np.arange(1.0, order + 1)
     a = pace * np.eye(order, k=-1)
     a[:1] = -pace * bottom[1:] / powers
     c = (top[1:] - top[0] * bottom[1:]) / powers
-    return Plant(a=a, b=pace * np.eye(order, 1), c=c[None], d=top[:1, None], notes=notes)
+    return Plant(a=a, b=pace * np.eye(order, 1), c=c[None], d=top[:1, None])
 
 
 def _as_integers(matrix: Array) -> tuple[NDArray[Any], int]:
@@ -139,52 +202,23 @@ def common_factor(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
     return factor
 
 
-def from_control(system: Any) -> tuple[Array, Array]:
-    """Numerator and denominator of a python-control `TransferFunction` or `StateSpace`."""
-    if not system.issiso():
-        raise ValueError("the system has several inputs or outputs; pick one, as in system[0, 0]")
-    if system.isdtime(strict=True):
-        raise ValueError(
-            "the system is in discrete time; give the continuous plant and a sample_time"
-        )
-    if hasattr(system, "num"):
-        return np.asarray(system.num[0][0], float), np.asarray(system.den[0][0], float)
-    a, b, c, d = (np.asarray(part, float) for part in (system.A, system.B, system.C, system.D))
-    check_order(len(a))
-    if not all(np.isfinite(part).all() for part in (a, b, c, d)):
-        raise ValueError("the system's matrices hold NaN or infinity; give finite numbers")
-    # In rotated coordinates a coefficient that should be zero, as an integrator's, is left as
-    # rounding. It shows by not surviving a nudge to the matrices' last digits.
-    rng = np.random.default_rng(0)
-    found, *nudged = (
-        _siso_polynomials(
-            *(part * (1 + size * rng.normal(size=part.shape)) for part in (a, b, c, d))
-        )
-        for size in (0.0, 1e-12, 1e-12)
-    )
-    found[(np.abs(nudged - found) > np.abs(found)).any(0)] = 0.0
-    return found[0], found[1]
-
-
-def _siso_polynomials(*matrices: Array) -> Array:
-    numerators, denominator = exact_polynomials(*matrices)
-    return np.array([numerators[0, 0], denominator], float)
-
-
-def _written(coefficients: ArrayLike, digits: int = 6) -> str:
+def _written(polynomial: ArrayLike, digits: int = 6, variable: str = "s") -> str:
     terms = []
-    for power, value in enumerate(np.atleast_1d(np.asarray(coefficients, float))[::-1]):
+    for power, value in enumerate(np.atleast_1d(np.asarray(polynomial, float))[::-1]):
         number = f"{value:+.{digits}g}"
         if value:
             terms.append(
                 (number[0] if power and abs(value) == 1 else number)
-                + ("", "s", f"s^{power}")[min(power, 2)]
+                + ("", variable, f"{variable}^{power}")[min(power, 2)]
             )
     text = "".join(reversed(terms)).lstrip("+")
-    return text if len(terms) == 1 and (text == "s" or "s" not in text) else f"({text})"
+    return text if len(terms) == 1 and (text == variable or variable not in text) else f"({text})"
 
 
-def describe(numerator: ArrayLike, denominator: ArrayLike, delay: float, digits: int = 6) -> str:
+def describe(
+    numerator: ArrayLike, denominator: ArrayLike, delay: float, digits: int = 6, variable: str = "s"
+) -> str:
     """A transfer function as an expression that parses back."""
     lag = f"*exp(-{delay:.{digits}g}s)" if delay else ""
-    return f"{_written(numerator, digits)}{lag}/{_written(denominator, digits)}"
+    top, bottom = (_written(side, digits, variable) for side in (numerator, denominator))
+    return f"{top}{lag}/{bottom}"

@@ -3,13 +3,12 @@ import numpy as np
 import pytest
 
 import gainsmith
-from gainsmith.plants.expression import parse
-from gainsmith.plants.transfer import describe
 
 
 def value_at(text, s):
-    top, bottom, delay = parse(text)
-    return np.polyval(top, s) / np.polyval(bottom, s) * np.exp(-delay * s)
+    plant = gainsmith.plant(text)
+    top, bottom = plant.recipe["numerator"], plant.recipe["denominator"]
+    return np.polyval(top, s) / np.polyval(bottom, s) * np.exp(-plant.delay * s)
 
 
 @pytest.mark.parametrize(
@@ -33,8 +32,8 @@ def test_reads_what_people_type(text, meaning):
 
 
 def test_arithmetic_invents_no_mode_and_hides_none():
-    assert len(parse("1/s + 1/(s(s+1))")[1]) == 3
-    assert len(parse("(1+1/s)/(1+2/s)")[1]) == 2
+    assert len(gainsmith.plant("1/s + 1/(s(s+1))").recipe["denominator"]) == 3
+    assert len(gainsmith.plant("(1+1/s)/(1+2/s)").recipe["denominator"]) == 2
     assert not gainsmith.step("(s-1)/((s-1)(s+2))").stable
 
 
@@ -73,7 +72,11 @@ def test_names_the_cause(text, cause):
 def test_a_description_parses_back():
     rng = np.random.default_rng(0)
     for _ in range(100):
-        top, bottom = (rng.choice([0, 1, -1, 2.5, -3e-7], size) for size in rng.integers(1, 5, 2))
+        top, bottom = (
+            rng.choice([0, 1, -1, 2.5, -3e-7], size) for size in sorted(rng.integers(1, 5, 2))
+        )
         top[0], bottom[0] = rng.choice([1, -1, 2e9], 2)
         expected = control.tf(top, bottom)(0.5j) * np.exp(-0.25j)
-        assert value_at(describe(top, bottom, 0.5), 0.5j) == pytest.approx(expected)
+        assert value_at(gainsmith.plant((top, bottom), delay=0.5).name, 0.5j) == pytest.approx(
+            expected
+        )
