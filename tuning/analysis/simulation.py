@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gainsmith.controllers.pid import Gains
 from gainsmith.plants.model import Array, Plant
-from gainsmith.plants.sampling import advance, split_delay
+from gainsmith.plants.sampling import advance, split_delay, whole_horizon
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.kernels import exact, stepped
 from gainsmith.tuning.kernels.scoring import unstable_cost
@@ -142,6 +142,8 @@ class SteppedSimulation(Simulation):
     """
 
     def __init__(self, plant: Plant, load: bool, horizon: float, steps: int) -> None:
+        if plant.discrete:  # nothing lies between its samples
+            horizon, steps = whole_horizon(plant.discrete, horizon)
         super().__init__(plant, load, horizon, steps)
         sample_time, step = plant.actuator.sample_time, horizon / self.steps
         if horizon > sample_time * MAX_STEPS > 0:
@@ -172,6 +174,11 @@ class SteppedSimulation(Simulation):
             [[part.size, part.kind == "dead-band"] for part in plant.nonlinearities], float
         ).reshape(-1, 2)
 
+        if own := plant.discrete:  # as rows over [x, early input, late input, 1]
+            unused = np.zeros_like(own.gamma)
+            self._motion = np.hstack([own.phi, unused, own.gamma, unused])
+            self._outputs = self._sensed = np.hstack([own.c, np.zeros((1, 3))])
+            return
         every = np.arange(len(plant.c))
         self._motion = self._state_after(step, switch)
         self._outputs = self._outputs_after(every, 0.0, switch, after_jump=not switch)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gainsmith.controllers.pid import Gains
-from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.discrete import bilinear_in_z
+from gainsmith.plants.model import Array, Discrete, Plant
 from gainsmith.plants.transfer import exact_polynomials
 from gainsmith.tuning.analysis.simulation import plant_rows
 from gainsmith.tuning.kernels.closing import close_loop
@@ -30,9 +31,23 @@ def controller_system(gains: Array) -> Any:
     )
 
 
+def _discrete_closed_loop(own: Discrete, delay: float, law: Gains) -> Any:
+    import control
+
+    # The sampled law is the bilinear image of the continuous one with half a period more of filter.
+    law = law._replace(tf=law.tf + own.period / 2 if law.kd else 0.0)
+    in_s = [*law.polynomials(), law.polynomials(of_setpoint=True)[0]]
+    feedback, common, forward = bilinear_in_z(in_s, own.period)
+    bottom = np.pad(own.denominator, (0, round(delay / own.period)))
+    poles = np.polyadd(np.convolve(bottom, common), np.convolve(own.numerator, feedback))
+    return control.tf(np.convolve(own.numerator, forward), poles, own.period)
+
+
 def closed_loop_system(plant: Plant, gains: Array) -> Any:
     import control
 
+    if plant.discrete:
+        return _discrete_closed_loop(plant.discrete, plant.delay, Gains(*gains[0].tolist()))
     if plant.regulator:
         dynamics, outputs = plant_rows(plant, plant.load_step)
         sensed, scored = outputs[list(plant.measured)], outputs[list(plant.scored)]

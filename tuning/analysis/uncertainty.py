@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gainsmith.plants.build import from_recipe
+from gainsmith.plants.discrete import check_uncertain, varied_in_z
 from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.plants.presets import PRESETS
@@ -28,6 +29,7 @@ def checked_uncertainty(plant: Plant, shares: Mapping[str, float]) -> dict[str, 
     for name, share in shares.items():
         if name not in known:
             raise ValueError(f"{name!r} cannot be uncertain; choose from {', '.join(known)}")
+        check_uncertain(plant, name)
         if not number(f"the uncertainty of {name}", share, "non-negative") < 1:
             raise ValueError(f"the uncertainty of {name} must be below 1; write 20 % as 0.2 or 20%")
     if shares.get("delay") and not plant.delay:
@@ -40,6 +42,8 @@ def _varied(plant: Plant, factors: Mapping[str, float]) -> Plant:
     if changed := {name: nominal[name] * factors[name] for name in factors if name in nominal}:
         plant = from_recipe({**plant.recipe, **changed})
     gain, delay, lag = (factors.get(name, 1.0) for name in _OF_ANY_PLANT)
+    if plant.discrete:
+        return varied_in_z(plant, gain, delay)
     return replace(
         plant,
         a=plant.a / lag,

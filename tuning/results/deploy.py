@@ -142,8 +142,8 @@ def _changed_response(result: Result, plant: Plant) -> list[str]:
     if plant.actuator == result.plant.actuator:
         return []
     tuned = result.response()
-    if tuned.t[-1] > _MOST_SAMPLES * plant.actuator.sample_time:  # as good as continuous
-        plant = make_plant(plant, sample_time=0.0)
+    if tuned.t[-1] > _MOST_SAMPLES * plant.actuator.sample_time and not plant.discrete:
+        plant = make_plant(plant, sample_time=0.0)  # as good as continuous
     deployed = replace(result, plant=plant).response()
     # Areas, not peaks: where the output jumps, half a sample's lag is a large gap for a moment.
     gap = np.abs(np.interp(tuned.t, deployed.t, deployed.output) - tuned.output)

@@ -50,6 +50,9 @@ def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
     bare = replace(
         model, actuator=Actuator(), delay=0.0, load_step=model.load_step if model.regulator else 1.0
     )
+    if model.discrete:  # it exists only at its samples, those of its dead time among them
+        bare = replace(bare, actuator=model.actuator.without_limits, delay=model.delay)
+    shift = model.delay - bare.delay
     off, form = np.array([Gains()] * model.loops), shape(model)
     stable = polynomials(bare).is_stable(off)
     found, signals = StepMetrics(), dict[str, SignalMetrics]()
@@ -59,19 +62,19 @@ def step(plant: Any, *, horizon: float | None = None) -> OpenLoop:
     elif stable:
         found = metrics.response_metrics(bare, off, load=True)
         if found.settling_time is not None:
-            found = replace(found, settling_time=found.settling_time + model.delay)
+            found = replace(found, settling_time=found.settling_time + shift)
     if horizon is None:
         growth = form.poles.real.max(initial=0.0)
         own = 4 / growth if growth > 1e-6 * form.pace()[0] else 15 / form.pace()[0]
         horizon = 1.5 * found.settling_time if found.settling_time else own + model.delay
     horizon = number("the horizon", horizon, "positive")
     response = _delayed(
-        metrics.fine_response(bare, off, True, max(horizon - model.delay, 1e-3 * horizon)),
-        model.delay,
+        metrics.fine_response(bare, off, True, max(horizon - shift, 1e-3 * horizon)), shift
     )
     warnings = [*advice.about_the_plant(model)]
     if not stable:
-        warnings.append("The plant never settles: it has a pole on or right of the axis.")
+        edge = "outside the unit circle" if model.discrete else "right of the axis"
+        warnings.append(f"The plant never settles: it has a pole on or {edge}.")
     unity = np.array([Gains(kp=1.0)] * model.loops)
     if not polynomials(model).is_stable(unity):
         warnings.append(

@@ -94,7 +94,7 @@ class Result:
         """From the set point to the output, or for `lfc` from the load, in python-control.
 
         It is linear and continuous: limits and a sample time are left out, and a dead time
-        becomes a Padé approximant of order 10.
+        becomes a Padé approximant of order 10. That of a plant in z is discrete, and exact.
         """
         return systems.closed_loop_system(self.plant, self._array)
 
