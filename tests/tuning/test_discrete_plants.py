@@ -36,7 +36,7 @@ def true_responses(system, gains, samples):
 
 def true_ms(system, gains):
     circle = np.exp(1j * np.append(np.geomspace(1e-4, 0.3, 4000), np.linspace(0.3, np.pi, 20_000)))
-    return np.abs(1 / (1 + system(circle) * sampled_pid(**gains)[0](circle))).max()
+    return np.abs(1 / (1 + system(circle) * control.tf(sampled_pid(**gains)[0])(circle))).max()
 
 
 def random_system(rng):
