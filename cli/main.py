@@ -117,7 +117,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = [*(sys.argv[1:] if arguments is None else arguments)] or ["--help"]
     # A plant with a negative gain begins like an option; a space in front tells them apart.
     words = [
-        f" {word}" if re.match(r"-([\d.(\[]|s\W|exp|e\^).*[s/]", word) else word for word in words
+        f" {word}" if re.match(r"-([\d.(\[\\$]|\w+\(|\w\W|\w\w[*/]|exp).*[sz/(]", word) else word
+        for word in words
     ]
     try:
         status = _dispatch(["--help" if word == "-h" else word for word in words])

@@ -5,7 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.discrete import check_period
+from gainsmith.plants.model import Array, Discrete, Plant
+
+_LEAST_SAMPLES = 4
 
 
 def split_delay(delay: float, step: float) -> tuple[int, float]:
@@ -33,6 +36,9 @@ def sampled(plant: Plant, step: float) -> tuple[Array, Array, Array, int]:
 
     The outputs are read just before the input changes, as a real controller reads them.
     """
+    if own := plant.discrete:
+        check_period(own.period, step)
+        return own.phi, own.gamma, own.c, round(plant.delay / own.period)
     whole, rest = split_delay(plant.delay, step)
     phi, early, late = advance(plant.a, plant.b, step, rest)
     c, d = plant.c[list(plant.measured)], plant.d[list(plant.measured)]
@@ -40,6 +46,12 @@ def sampled(plant: Plant, step: float) -> tuple[Array, Array, Array, int]:
         return phi, late, c, whole
     with_last_input = np.block([[phi, early], [np.zeros((plant.loops, plant.order + plant.loops))]])
     return with_last_input, np.vstack([late, np.eye(plant.loops)]), np.hstack([c, d]), whole
+
+
+def whole_horizon(own: Discrete, horizon: float) -> tuple[float, int]:
+    """The horizon, lengthened to end on a sample and to hold enough of them to interpolate."""
+    samples = max(math.ceil(horizon / own.period - 1e-6), _LEAST_SAMPLES)
+    return samples * own.period, samples
 
 
 class Stepper:

@@ -21,10 +21,17 @@ def settings_in(name):
     return {key: value for table in tables for key, value in table.items()}
 
 
+def as_far_as_stored(document, stored):
+    """Without the keys that later releases added."""
+    if not isinstance(stored, dict):
+        return document
+    return {key: as_far_as_stored(document[key], stored[key]) for key in stored}
+
+
 @pytest.mark.parametrize("name", ["tune.json", "evaluate.json"])
 def test_a_result_opens_whole_and_runs_again(name):
     stored, result = json.loads((STORED / name).read_text("utf-8")), gainsmith.load(STORED / name)
-    assert {key: result.to_dict()[key] for key in stored} == stored
+    assert as_far_as_stored(result.to_dict(), stored) == stored
     again = gainsmith.evaluate(
         result.plant, result.gains, cost=stored["task"]["cost"], horizon=stored["task"]["horizon"]
     )

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
-from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.discrete import bilinear_in_z
+from gainsmith.plants.model import Array, Discrete, Plant
 from gainsmith.plants.transfer import exact_polynomials
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.polynomials import polynomials
@@ -55,9 +56,21 @@ def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
     return control.ss(a, b / units[:, None], c * units, d, inputs="load", outputs=names)
 
 
+def _in_z(own: Discrete, delay: float, law: Law) -> "TransferFunction":
+    import control
+
+    in_w = law.sampled(own.period)[0, [DENOMINATOR, FEEDBACK, SETPOINT], ::-1]
+    common, feedback, forward = bilinear_in_z([*in_w], own.period)
+    bottom = np.pad(own.denominator, (0, round(delay / own.period)))
+    poles = np.polyadd(np.convolve(bottom, common), np.convolve(own.numerator, feedback))
+    return control.tf(np.convolve(own.numerator, forward), poles, own.period)
+
+
 def closed_loop_system(plant: Plant, law: Law) -> "TransferFunction | StateSpace":
     import control
 
+    if plant.discrete:
+        return _in_z(plant.discrete, plant.delay, law)
     if plant.regulator:
         return _from_the_load(plant, law)
     tops, bottom = (

@@ -207,11 +207,14 @@ def phase_lag(frequency: float, delay: float, period: float) -> float:
 def _delayed_is_unstable(loop: Array, delay: float, period: float) -> bool:
     """Count the roots that the dead time carries over the axis (Walton and Marshall)."""
     top = degree(loop[DEN])
-    if degree(loop[NUM]) > top or abs(loop[NUM, top]) >= abs(loop[DEN, top]):
-        return True
-    if loop[DEN, 0] + loop[NUM, 0] == 0.0:
+    if degree(loop[NUM]) > top or loop[DEN, 0] + loop[NUM, 0] == 0.0:
         return True
     count, direction = float(unstable_roots(loop)), 2.0
+    if abs(loop[NUM, top]) >= abs(loop[DEN, top]):
+        if period == 0.0 or abs(loop[NUM, top]) == abs(loop[DEN, top]):
+            return True
+        # With a gain above 1 at half the sampling rate, each sample of delay adds a root there.
+        count, direction = count + np.rint(delay / period), -2.0
     frequencies = crossovers(loop)
     for k in range(len(frequencies) - 1, -1, -1):
         _, real, imaginary = on_axis(loop, frequencies[k])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gainsmith.plants.model import Array, Plant
-from gainsmith.plants.sampling import advance, split_delay
+from gainsmith.plants.sampling import advance, split_delay, whole_horizon
 from gainsmith.tuning.analysis.law import Flags, Law
 from gainsmith.tuning.analysis.propriety import passes_slope
 from gainsmith.tuning.analysis.simulation.base import (
@@ -28,6 +28,8 @@ class SteppedSimulation(Simulation):
     """
 
     def __init__(self, plant: Plant, load: bool, horizon: float, steps: int) -> None:
+        if plant.discrete:  # nothing lies between its samples
+            horizon, steps = whole_horizon(plant.discrete, horizon)
         super().__init__(plant, load, horizon, steps)
         actuator, step = plant.actuator, horizon / self.steps
         if horizon > actuator.sample_time * MAX_STEPS > 0:
@@ -54,13 +56,11 @@ class SteppedSimulation(Simulation):
             u_max=u_max,
             rate_limit=actuator.rate_limit,
         )
-        middle = self._state_after(step / 2, switch)
-        measured = self._outputs_after(plant.measured, lead, switch, after_jump=lead > switch)
-        every = range(len(plant.outputs))
+        motion, sensed, outputs = self._rows(step, lead, switch)
         self._plant = stepped.SteppedPlant(
-            motion=self._state_after(step, switch),
-            sensed=np.vstack([measured, *(part.senses @ middle for part in plant.nonlinearities)]),
-            watched=self._outputs_after(every, 0.0, switch, after_jump=not switch),
+            motion=motion,
+            sensed=sensed,
+            watched=outputs,
             sizes=np.array([part.size for part in plant.nonlinearities], float),
             dead_bands=np.array([part.kind == "dead-band" for part in plant.nonlinearities], float),
             setpoint=self.setpoint,
@@ -69,6 +69,21 @@ class SteppedSimulation(Simulation):
             steps_per_sample=per_sample,
             delay_steps=min(delay_steps, self.steps + 1),
             past_horizon=self.steps - horizon / step,
+        )
+
+    def _rows(self, step: float, lead: float, switch: float) -> tuple[Array, Array, Array]:
+        """The next state, what is sensed, and all outputs, as `SteppedPlant` takes them."""
+        plant = self.plant
+        if own := plant.discrete:
+            unused = np.zeros_like(own.gamma)
+            output = np.hstack([own.c, np.zeros((1, 3))])
+            return np.hstack([own.phi, unused, own.gamma, unused]), output, output
+        middle = self._state_after(step / 2, switch)
+        measured = self._outputs_after(plant.measured, lead, switch, after_jump=lead > switch)
+        return (
+            self._state_after(step, switch),
+            np.vstack([measured, *(part.senses @ middle for part in plant.nonlinearities)]),
+            self._outputs_after(range(len(plant.outputs)), 0.0, switch, after_jump=not switch),
         )
 
     def _state_after(self, duration: float, switch: float) -> Array:
