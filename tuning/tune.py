@@ -1,27 +1,41 @@
 """The calls that users make: `problem`, `tune`, `evaluate` and `rerun`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from gainsmith.optimizers.algorithms import Algorithm, configured, name_of
 from gainsmith.optimizers.algorithms.auto import auto_from
-from gainsmith.optimizers.driver import check_run, minimize
+from gainsmith.optimizers.driver import Found, check_run, minimize
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.design import advice, picking
 from gainsmith.tuning.design.box import with_start
+from gainsmith.tuning.design.limit_advice import about_the_limits
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.refusal import refusal
-from gainsmith.tuning.design.request import default_budget, evaluation_task, tuning_task
+from gainsmith.tuning.design.request import (
+    current_task,
+    default_budget,
+    evaluation_task,
+    tuning_task,
+)
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
 from gainsmith.tuning.design.task import CostFunction, Request, Task
 from gainsmith.tuning.results.result import Result, assess
 
 Progress = Callable[[int, int, float], None]
+
+
+class _Search(NamedTuple):
+    optimizer: str | Algorithm
+    options: Mapping[str, object]
+    budget: int
+    seed: int
 
 
 class TuningError(RuntimeError):
@@ -46,18 +60,25 @@ def tune(
     budget: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    current: Mapping[str, float] | None = None,
     **request: Unpack[Request],
 ) -> Result:
     """Find the best gains for anything that `gainsmith.plant` takes.
 
     A preset gets its paper's problem. Any other plant, and a preset with `robust=True`, gets the
-    least load IAE under Ms ≤ 1.6 and a limit on noise gain, with bounds and horizon worked out.
+    least load IAE under Ms ≤ 1.6, Mt ≤ 1.4, 5 % overshoot and a limit on noise, with the bounds and
+    the horizon worked out. Those default limits give way where they cannot be met.
 
-    controller: "pi", "pid", "2dof-pi" or "2dof-pid"; `derivative_filter` fixes tf.
+    controller: a name such as "pi", "2dof-pid" or "fopid", or a formula in s. `derivative_filter`
+        fixes tf, and `controller_options` set how a fractional power is approximated.
     cost: a name, with its `cost_options`, or a function of a `Response`.
     bounds: such as {"kp": (0, 5)}. `per_area` gives each LFC area its own gains.
-    max_ms, max_overshoot (percent), max_noise_gain: constraints; infinity lifts one.
-    uncertainty: such as {"gain": 0.2, "delay": 0.2}; the constraints hold over all of it.
+    response_time: for a gentler loop, whose crossover is at most 2 / response_time.
+    max_overshoot (percent), max_settling_time, max_rise_time, max_ms, max_mt, min_phase_margin
+        (degrees), min_gain_margin, max_noise_gain, max_control_noise: limits that never give way.
+        Infinity lifts a default one.
+    uncertainty: such as {"gain": 0.2, "delay": 0.2}; the limits hold over all of it.
+    current: the gains in use now, to be judged on the same task as the result's `current`.
     optimizer, options, budget, seed: as `minimize` takes them.
     progress: hears the evaluations so far, the budget and the best cost.
 
@@ -71,57 +92,68 @@ def tune(
     if budget is None and _is_auto(optimizer):
         task = with_start(model, task)
     budget = default_budget(task) if budget is None else int(budget)
-    return _search(model, task, optimizer, options or {}, budget, int(seed), progress)
+    in_use = None
+    if current is not None:
+        as_now = current_task(model, current, task)
+        in_use = assess(model, as_now, as_now.fixed)
+    search = _Search(optimizer, options or {}, budget, int(seed))
+    return _tuned(model, task, search, progress, in_use)
 
 
 def _is_auto(optimizer: str | Algorithm) -> bool:
     return isinstance(optimizer, str) and name_of(optimizer) == "auto"
 
 
-def _search(
-    plant: Plant,
-    task: Task,
-    optimizer: str | Algorithm,
-    options: Mapping[str, object],
-    budget: int,
-    seed: int,
-    progress: Progress | None,
-) -> Result:
-    costs = Problem(plant, task)
-    trail = Trail(costs)
-    method, settings = optimizer, options
-    if _is_auto(optimizer) and task.start:
-        method, settings = partial(auto_from, start=_free_start(task)), {}
-    report = (lambda spent, best: progress(spent, budget, best)) if progress else None
+def _run(costs: Problem, search: _Search, progress: Progress | None) -> tuple[Found, Array]:
+    """What the optimizer found, and the best point that passes the final check."""
+    trail, method, options = Trail(costs), search.optimizer, search.options
+    if _is_auto(method) and costs.task.start:
+        method, options = partial(auto_from, start=_free_start(costs.task)), {}
+    report = (lambda spent, best: progress(spent, search.budget, best)) if progress else None
     found = minimize(
-        trail, method=method, options=settings, budget=budget, seed=seed, progress=report
+        trail,
+        method=method,
+        options=options,
+        budget=search.budget,
+        seed=search.seed,
+        progress=report,
     )
     if np.isnan(found.fun):
         raise TuningError("the cost function gave NaN for every gain that was tried")
-    result = completed(costs, picking.checked_point(costs, found.x, trail.points))
-    warnings = [
-        *result.warnings,
-        *advice.on_bounds(plant, task, result.gains),
-        *advice.opposite_signs(plant, task, result.gains),
-    ]
+    return found, picking.checked_point(costs, found.x, trail.points)
+
+
+def _tuned(
+    plant: Plant, task: Task, search: _Search, progress: Progress | None, current: Result | None
+) -> Result:
+    costs = Problem(plant, task)
+    found, point = _run(costs, search, progress)
     interrupted = found.stopped == "interrupted"
+    thorough = _is_auto(search.optimizer) and search.budget >= default_budget(task)
+    # A search that may have missed something is no reason to give up on Ms or on the noise gain.
+    firm = () if thorough and not interrupted else (MS.name, NOISE_GAIN.name)
+    result = completed(costs, point, [name for name in task.default_limits if name not in firm])
+    warnings = [*result.warnings, *advice.on_bounds(plant, task, result.gains)]
+    warnings += advice.opposite_signs(plant, task, result.gains)
+    if result.feasible:
+        warnings += about_the_limits(plant, task, result.law)
     if interrupted:
-        spent = f"{found.nfev} of {budget} evaluations"
+        spent = f"{found.nfev} of {search.budget} evaluations"
         warnings.insert(0, f"Interrupted after {spent}; this is the best so far.")
     result = replace(
         result,
         warnings=tuple(warnings),
-        optimizer=name_of(optimizer),
-        options=dict(options),
-        budget=budget,
-        seed=seed,
+        optimizer=name_of(search.optimizer),
+        options=dict(search.options),
+        budget=search.budget,
+        seed=search.seed,
         evaluations=found.nfev,
         interrupted=interrupted,
         history=found.history,
+        current=current,
     )
     if result.feasible or interrupted:
         return result
-    thorough = _is_auto(optimizer) and budget >= default_budget(task)
     raise TuningError(refusal(plant, task, result.gains, found.nfev, thorough), result)
 
 
@@ -130,11 +162,11 @@ def _free_start(task: Task) -> Array:
     return np.array([task.start[name] for name, (low, high) in task.bounds.items() if low < high])
 
 
-def completed(costs: Problem, x: Array) -> Result:
+def completed(costs: Problem, x: Array, excused: Collection[str] = ()) -> Result:
     """The result for a search's best point, with its set-point weight picked."""
     plant, task = costs.plant, costs.task
     named = picking.without_idle_derivative(plant, task, costs.gains(x))
-    return assess(plant, task, picking.with_setpoint_weight(plant, task, named))
+    return assess(plant, task, picking.with_setpoint_weight(plant, task, named), excused)
 
 
 def evaluate(
@@ -170,4 +202,5 @@ def rerun(result: Result, progress: Progress | None = None) -> Result:
     if result.optimizer is None:
         return assess(result.plant, task, result.gains)
     budget, seed = check_run(result.budget, result.seed)
-    return _search(result.plant, task, result.optimizer, result.options, budget, seed, progress)
+    search = _Search(result.optimizer, result.options, budget, seed)
+    return _tuned(result.plant, task, search, progress, result.current)

@@ -11,7 +11,7 @@ import gainsmith
 from support import COMMAND, posix_only
 
 STEP = {"final_value", "rise_time", "settling_time", "overshoot", "undershoot"}
-MARGINS = {"gain", "phase", "delay", "ms", "mt"}
+MARGINS = {"gain", "phase", "delay", "ms", "mt", "crossover", "phase_crossover"}
 
 
 @pytest.mark.parametrize("plant", ["avr", "lfc", "hfe", "-2*exp(-3s)/(10s+1)"])
@@ -66,7 +66,7 @@ def test_step_and_an_unstable_evaluation_are_results_not_errors(cli):
         ("tune avr --bound kq=0:1", "no gain 'kq'"),
         ("tune avr --bound kp=1", "kp=0:5"),
         ("tune avr --cost itea", "itae"),
-        ("tune avr --controller pd", "2dof-pi"),
+        ("tune avr --controller pdq", "2dof-pi"),
         ("tune avr --optimizer magic", "cma-es"),
         ("tune avr --budget 0", "budget"),
         ("tune avr --budget 999999999999", "100,000,000"),

@@ -1,7 +1,6 @@
 """The figures that a requirement can limit, for each stable loop of a batch."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,11 @@ from gainsmith.tuning.analysis.simulation import simulation
 from gainsmith.tuning.kernels.scoring import PEAK, RISE, SETTLING, Scoring
 from gainsmith.tuning.kernels.sensitivity import noise_amplification
 from gainsmith.tuning.kernels.threads import spread
+
+
+def sensor_noise(plant: Plant) -> float:
+    """The measurement's standard deviation as it was stated, or else as a log showed it; or 0."""
+    return plant.sensor_noise or (plant.evidence.noise if plant.evidence else 0.0)
 
 
 class QuickSteps:
@@ -47,33 +51,24 @@ class QuickSteps:
 
 
 class Figures(FrequencyFigures):
-    """Without `quick`, each loop is followed until it has settled, as for a result's table.
-
-    A figure that a loop does not have is infinite.
-    """
+    """`steps` gives the figures of the set-point step. One that a loop lacks is infinite."""
 
     def __init__(
-        self, plant: Plant, grid: Array, batch: Law, quick: QuickSteps | None = None
+        self, plant: Plant, grid: Array, batch: Law, steps: QuickSteps | Law | None = None
     ) -> None:
         super().__init__(polynomials(plant), grid, batch)
-        self.plant, self._quick = plant, quick
+        self.plant, self._steps = plant, steps
 
     @classmethod
     def of(cls, plant: Plant, law: Law) -> "Figures":
-        """Of one loop, on a grid of its own."""
-        figures = cls(plant, polynomials(plant).grid(law), law.as_batch)
-        figures._each = [law]
-        return figures
-
-    @cached_property
-    def _each(self) -> list[Law]:
-        return [self.batch[k] for k in range(len(self.batch))]
+        """Of one loop, on a grid of its own, and followed until it has settled."""
+        return cls(plant, polynomials(plant).grid(law), law.as_batch, steps=law)
 
     def _of_the_step(self, name: str) -> Array:
-        if self._quick:
-            return getattr(self._quick, name)(self.batch)
-        found = [getattr(response_metrics(self.plant, law, False), name) for law in self._each]
-        return np.array([math.inf if value is None else value for value in found])
+        if not isinstance(self._steps, Law):
+            return getattr(self._steps, name)(self.batch)
+        found = getattr(response_metrics(self.plant, self._steps, False), name)
+        return np.array([math.inf if found is None else found])
 
     @property
     def overshoot(self) -> Array:
@@ -92,14 +87,19 @@ class Figures(FrequencyFigures):
         return noise_gains(self.batch, shape(self.plant).frequency)
 
     @property
-    def noise_amplification(self) -> Array:
-        """The control's standard deviation, for a unit one of noise in each measured sample.
+    def response_time(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return 2 / self.last_crossover
 
-        As the samples come faster, this tends to the noise gain.
+    @property
+    def control_noise(self) -> Array:
+        """The control's standard deviation, for white noise in the measured samples.
+
+        As the samples come faster, the factor between the two tends to the noise gain.
         """
         if not self.model.period:
-            return self.noise_gain
+            return sensor_noise(self.plant) * self.noise_gain
         out = np.empty(self.laws.shape[:2])
         shared = (self.model.characteristic, self.grid)
         spread(noise_amplification, self.laws, out, shared, grain=16)
-        return out.max(1)
+        return sensor_noise(self.plant) * out.max(1)

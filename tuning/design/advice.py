@@ -101,7 +101,8 @@ def _is_negligible(plant: Plant, task: Task, named: Mapping[str, float], name: s
 def on_bounds(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[str]:
     for name, (low, high) in task.bounds.items():
         ours, role = name in task.worked_out, task.role_of(name)
-        if low == high or (ours and role is Role.FILTER):
+        is_picked_later = task.beta_range and name == task.controller.setpoint_weight
+        if low == high or (ours and role is Role.FILTER) or is_picked_later:
             continue
         for side, bound in (("lower", low), ("upper", high)):
             # In a box of our own making, zero says that the term does not help, and the noise

@@ -20,7 +20,7 @@ from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.gain_scales import default_noise_gain, defaults_of, power_of, unit
 from gainsmith.tuning.design.penalties import Penalties
-from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
+from gainsmith.tuning.design.requirements import CONTROL_NOISE, MS, NOISE_GAIN, RESPONSE_TIME
 from gainsmith.tuning.design.task import Task
 
 _DECADES = {
@@ -30,6 +30,7 @@ _DECADES = {
     Role.FILTER: (-4, 0.5),
     Role.TIME_CONSTANT: (-3, 1.5),
 }
+_SETTING_THE_SCALE = (MS.name, NOISE_GAIN.name, CONTROL_NOISE.name, RESPONSE_TIME.name)
 _LOOSEST_MS = 3.0
 _EVALUATIONS_PER_GAIN = 400
 
@@ -56,8 +57,8 @@ def _strongest(plant: Plant, task: Task, with_integral: bool, max_ms: float) -> 
     limits = {**task.limits, MS.name: max_ms}
     if task.searched(Role.FILTER):
         limits.setdefault(NOISE_GAIN.name, default_noise_gain(plant))
-    limits = {name: limit for name, limit in limits.items() if name in (MS.name, NOISE_GAIN.name)}
-    task = replace(task, limits=limits, over_errors=False, start={})
+    limits = {name: limit for name, limit in limits.items() if name in _SETTING_THE_SCALE}
+    task = replace(task, limits=limits, default_limits={}, over_errors=False, start={})
     if task.controller.is_typed:
         return _within_stated_bounds(plant, task)
     roles = _DECADES.keys() - (

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
@@ -11,6 +12,7 @@ from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.anchor import anchor
 from gainsmith.tuning.design.coordinates import Coordinates
+from gainsmith.tuning.design.easing import within_reach
 from gainsmith.tuning.design.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
 from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.picking import without_idle_derivative
@@ -54,14 +56,14 @@ def _rounded(size: float, unit: float) -> float:
     return abs(unit) * 10 ** round(math.log10(size / abs(unit)), 2)
 
 
-def _round_the_pilot(plant: Plant, pilot: Pilot, anchor_sizes: Sizes) -> Task:
+def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
     best = without_idle_derivative(plant, pilot.task, pilot.gains)
     task = replace(pilot.task, start={name: best[name] for name in pilot.task.bounds})
     sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
     bounds = dict(task.bounds)
     for name in _open_gains(task):
         gain, its_unit = task.controller.gain(name), unit(plant, task.controller, name)
-        least = anchor_sizes[gain.name] * (KNEES[gain.role] if pilot.feasible else 1.0)
+        least = pilot.sizes[gain.name] * (KNEES[gain.role] if pilot.feasible else 1.0)
         if gain.power not in ("0", "1", "-1") and pilot.feasible:  # its exponent has moved
             least = 0.0
         reach = _rounded(_BOX_REACH * max(sizes[gain.name], abs(best[name]), least), its_unit)
@@ -70,18 +72,32 @@ def _round_the_pilot(plant: Plant, pilot: Pilot, anchor_sizes: Sizes) -> Task:
     return replace(task, bounds=bounds)
 
 
-def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
-    """With real bounds and a real horizon where the task names them as `worked_out`."""
-    if not task.worked_out and (preset or task.controller.is_pid):
-        return timed(plant, task, Coordinates(task, plant.loops).typical(), preset)
-    if _open_gains(task):
-        _refuse_integral_against_a_zero(plant, task)
+def _anchored(plant: Plant, task: Task, preset: Preset | None) -> tuple[Task, Sizes]:
+    """With the pilot's bounds, a horizon and a start, all from the anchor."""
     typical = anchor(plant, task)
     sizes = gain_sizes(plant, typical)
     task = timed(plant, _for_the_pilot(plant, task, sizes), typical, preset)
-    if not _open_gains(task):
-        return task if task.controller.is_pid else _starting_at(task, typical)
-    return _round_the_pilot(plant, run_pilot(plant, _starting_at(task, typical), sizes), sizes)
+    return _starting_at(task, typical), sizes
+
+
+def pilot_for(plant: Plant, task: Task, preset: Preset | None = None) -> Pilot:
+    """A pilot search from scratch, whatever bounds were worked out for the task before."""
+    return run_pilot(plant, *_anchored(plant, task, preset))
+
+
+def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
+    """With real bounds and a real horizon where the task names them as `worked_out`, and with
+    default limits that can be met."""
+    if _open_gains(task):
+        _refuse_integral_against_a_zero(plant, task)
+    if _open_gains(task) or task.default_limits:
+        pilot = within_reach(plant, task, partial(pilot_for, plant, preset=preset))
+        return _round_the_pilot(plant, pilot)
+    if not task.worked_out and task.controller.is_pid:
+        return timed(plant, task, Coordinates(task, plant.loops).typical(), preset)
+    task, _ = _anchored(plant, task, preset)
+    # The middle of the box will do as a typical PID, but not for a law of any form.
+    return replace(task, start={}) if task.controller.is_pid else task
 
 
 def with_start(plant: Plant, task: Task) -> Task:
@@ -90,7 +106,7 @@ def with_start(plant: Plant, task: Task) -> Task:
     The optimum may lie in a sliver of it, as at ki = 0. A preset's box needs no pilot for a PID.
     """
     is_known = "preset" in plant.recipe and task.controller.is_pid
-    if _open_gains(task) or is_known or callable(task.cost):
+    if _open_gains(task) or task.default_limits or is_known or callable(task.cost):
         return task
     typical = anchor(plant, task)
     pilot = search_widely(plant, _starting_at(task, typical), gain_sizes(plant, typical))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gainsmith.controllers.controller import TERMS, TIMES, Controller, Gain, Role
 from gainsmith.controllers.syntax import parse, value_of
@@ -17,9 +18,19 @@ Sizes = Mapping[str, float]  # by a gain's name, without a loop's number
 NOISE_FACTOR = 10.0
 
 
-def default_noise_gain(plant: Plant) -> float:
+def default_noise_gain(plant: Plant, response_time: float | None = None) -> float:
+    """Ten times the gain that a loop needs at the plant's own frequency, or at a slower one.
+
+    Half a period of lag would give a plant with little of its own a far higher frequency, so a
+    sample time can only lower the limit.
+    """
+    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
     form = shape(plant)
-    return NOISE_FACTOR * form.inverse_gain(form.frequency)
+    frequencies = [form.frequency]
+    if plant.actuator.sample_time and not plant.discrete:
+        frequencies.append(shape(continuous).frequency)
+    gain = min(map(form.inverse_gain, frequencies))
+    return NOISE_FACTOR * min(gain, form.inverse_gain(2 / response_time) if response_time else gain)
 
 
 def power_of(gain: Gain, named: Mapping[str, float]) -> float:

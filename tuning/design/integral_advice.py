@@ -11,7 +11,7 @@ from gainsmith.tuning.analysis.law import Law, law_of
 from gainsmith.tuning.analysis.metrics import LoadMetrics, StepMetrics
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.requirements import MS, OVERSHOOT
+from gainsmith.tuning.design.requirements import MS, OVERSHOOT, RESPONSE_TIME
 from gainsmith.tuning.design.task import Task
 
 # How many of its own response times a loop may take to recover. The rules give an integrating
@@ -51,6 +51,8 @@ def _recovery_time(plant: Plant, law: Law) -> float:
 def _for_more_integral(plant: Plant, task: Task, name: str) -> str:
     if not task.bounds:
         return f"Raise {name}."
+    if task.after_load and RESPONSE_TIME.name in task.stated_limits:
+        return f"A shorter {RESPONSE_TIME.option} allows more."
     if task.after_load and OVERSHOOT.name in task.limits:
         controller = task.controller
         with_weight = controller.name in ("pi", "pid")
@@ -71,7 +73,7 @@ def _patience(plant: Plant, task: Task, law: Law, step: StepMetrics) -> float:
     patience = _LINGERING * own
     if shape(plant).integrators:  # its rise time owes nothing to ki, and shows what limits allow
         patience = _LINGERING_IF_INTEGRATING * max(own, step.rise_time or 0.0)
-    if task.bounds and task.after_load and OVERSHOOT.name not in task.limits:
+    if task.bounds and task.after_load and OVERSHOOT.name not in task.stated_limits:
         # This cost has made ki as large as the constraints allow, as far as its horizon shows.
         return max(patience, task.horizon)
     return patience

@@ -1,28 +1,85 @@
 """The limits of a task: those that the user stated, and the defaults of a robust tuning."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.figures import sensor_noise
+from gainsmith.tuning.analysis.propriety import relative_degrees
+from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.gain_scales import default_noise_gain
-from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, REQUIREMENTS
+from gainsmith.tuning.design.requirements import (
+    CONTROL_NOISE,
+    MS,
+    MT,
+    NOISE_GAIN,
+    OVERSHOOT,
+    REQUIREMENTS,
+    RESPONSE_TIME,
+)
 from gainsmith.tuning.design.task import Bounds, Task
 
 DEFAULT_MS = 1.6
+DEFAULT_MT = 1.4
+DEFAULT_OVERSHOOT = 5.0
+NOISE_SHARE = 0.02  # of the actuator's range
+
+Stated = Mapping[str, float | None]  # None lifts a default
+
+
+def _weight_is_free(plant: Plant, task: Task, bounds: Bounds) -> bool:
+    low, high = bounds.get(task.controller.setpoint_weight, (0.0, 1.0))
+    return bool(task.controller.setpoint_weight) and low < high and not plant.regulator
+
+
+def _has_no_lag_to_stop_it(plant: Plant) -> bool:
+    """Such a model passes every frequency, so no margin bounds the integral gain."""
+    passes_at_once = relative_degrees(plant)[plant.measured[0], 0] == 0
+    has_inverse_response = (shape(plant).zeros.real > 0).any()
+    return bool(passes_at_once and not (plant.delay or plant.discrete or has_inverse_response))
+
+
+def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[str, float]:
+    """In order, from the last to give way to the first."""
+    limits = {MS.name: DEFAULT_MS}
+    if task.fixed.get(task.controller.with_role(Role.FILTER) or "") != 0:
+        limits[NOISE_GAIN.name] = default_noise_gain(plant, stated.get(RESPONSE_TIME.name))
+    # A user who states Ms has chosen the trade-off, so only what they also state is added to it.
+    chose_trade_off = MS.name in stated
+    actuator_range = plant.actuator.u_max - plant.actuator.u_min
+    noise = plant.sensor_noise if chose_trade_off else sensor_noise(plant)
+    if noise and math.isfinite(actuator_range):
+        limits[CONTROL_NOISE.name] = NOISE_SHARE * actuator_range
+    if _has_no_lag_to_stop_it(plant):  # it says nothing of the real plant past its last corner
+        continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
+        limits[RESPONSE_TIME.name] = 2 / shape(continuous).frequency
+    if not chose_trade_off:
+        limits[MT.name] = DEFAULT_MT
+        if _weight_is_free(plant, task, bounds):
+            limits[OVERSHOOT.name] = DEFAULT_OVERSHOOT
+    return {name: limit for name, limit in limits.items() if name not in stated}
 
 
 def with_limits(
     plant: Plant, task: Task, request: Mapping[str, object], bounds: Bounds, robust: bool
 ) -> Task:
-    limits: dict[str, float | None] = {}
-    if robust:
-        limits[MS.name] = DEFAULT_MS
-        if 0 not in task.fixed.values():  # an ideal derivative has no bound on its noise gain
-            limits[NOISE_GAIN.name] = default_noise_gain(plant)
-    for name, requirement in REQUIREMENTS.items():
-        if request.get(name) is not None:
-            limits[name] = requirement.checked(request[name])
-    task = replace(task, limits={name: one for name, one in limits.items() if one is not None})
-    if plant.regulator and task.limits_the_step:
-        raise ValueError(f"{plant.name} has no set point to overshoot; use the cost fd instead")
-    return task
+    stated = {
+        name: requirement.checked(request[name])
+        for name, requirement in REQUIREMENTS.items()
+        if request.get(name) is not None
+    }
+    kept = {name: limit for name, limit in stated.items() if limit is not None}
+    for name in kept:
+        if plant.regulator and REQUIREMENTS[name].of_the_step:
+            raise ValueError(
+                f"{plant.name} has no set point, and so no {REQUIREMENTS[name].label} to limit; "
+                "use the cost fd instead"
+            )
+    if CONTROL_NOISE.name in kept and not sensor_noise(plant):
+        raise ValueError(
+            f"{CONTROL_NOISE.name} needs the sensor's noise; give --set sensor_noise=X"
+        )
+    defaults = _defaults(plant, task, stated, bounds) if robust else {}
+    return replace(task, limits={**kept, **defaults}, default_limits=defaults)

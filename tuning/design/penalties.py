@@ -91,6 +91,10 @@ def _telling_errors(plant: Plant, task: Task, typical: Law) -> list[Gauge]:
     return [gauge for gauge in worst_first[:_TELLING_PLANTS] if fragility[gauge] > 0]
 
 
+def only_runs_away(penalty: float) -> bool:
+    return CEILING < penalty <= _penalty(np.ones(1))[0]
+
+
 def _penalty(excess: Array) -> Array:
     return np.where(excess > 0, CEILING * (2 + 100 * np.log1p(excess)), 0.0)
 
@@ -98,21 +102,21 @@ def _penalty(excess: Array) -> Array:
 class Penalties:
     """A task's limits, for loops with about the `typical` law.
 
-    They are checked in stages. A stage is spent only on the loops that pass all before it, and a
-    loop that fails one counts as failing all that follow.
+    They are checked in stages: the stated limits first, and then the defaults one by one. A stage
+    is spent only on the loops that pass all before it, and a loop that fails one counts as failing
+    all that follow.
     """
 
     def __init__(self, plant: Plant, task: Task, typical: Law) -> None:
         self._plant, self._task, self._typical = plant, task, typical
         self._gauges = [Gauge(one, task, typical) for one in variants(plant, task.uncertainty)]
-        in_frequency = [name for name in task.limits if not REQUIREMENTS[name].of_the_step]
-        in_time = [name for name in task.limits if REQUIREMENTS[name].of_the_step]
-        stages = [
-            self._stability_checks(),
-            [*map(self._check, in_frequency)],
-            [*map(self._check, in_time)],
-        ]
-        self._stages = [stage for stage in stages if stage]
+        in_time = [name for name in task.stated_limits if REQUIREMENTS[name].of_the_step]
+        in_frequency = [name for name in task.stated_limits if name not in in_time]
+        defaults = [[name] for name in task.default_limits if name in task.limits]
+        self._names = [names for names in (in_frequency, in_time, *defaults) if names]
+        self._stages = [[*map(self._check, names)] for names in self._names]
+        if stability := self._stability_checks():
+            self._stages.insert(0, stability)
 
     def _stability_checks(self) -> list[Check]:
         """On the plants other than the nominal one."""
@@ -144,6 +148,23 @@ class Penalties:
         penalties = _penalty(excess)
         penalties[growth > 0] = [*map(unstable_cost, growth[growth > 0])]
         return penalties
+
+    def first_missed(self, law: Law) -> dict[str, float]:
+        """The limits of the first stage that a law fails, each with its figure at its worst.
+
+        There are none for a law that is not stable throughout.
+        """
+        batch = law.as_batch
+        if any(gauge.instability(batch)[0] for gauge in self._gauges):
+            return {}
+        for names in self._names:
+            if missed := [name for name in names if self._check(name)(batch)[0] > 0]:
+                return {name: self._worst_figure(REQUIREMENTS[name], batch) for name in missed}
+        return {}
+
+    def _worst_figure(self, requirement: Requirement, batch: Law) -> float:
+        figures = [float(gauge.measure(requirement, batch)[0]) for gauge in self._gauges]
+        return max(figures) if requirement.is_ceiling else min(figures)
 
     @cached_property
     def _reserve(self) -> float:

@@ -15,13 +15,13 @@ from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.law import law_of, named_law
 from gainsmith.tuning.analysis.simulation import simulation
+from gainsmith.tuning.design.limits import DEFAULT_OVERSHOOT
 from gainsmith.tuning.design.penalties import Gauge, Penalties
 from gainsmith.tuning.design.problem import Problem, plain_cost
 from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import shortfalls
 from gainsmith.tuning.design.task import Task
 
-_USUAL_OVERSHOOT = 5.0
 _BISECTIONS = 10
 
 
@@ -84,6 +84,8 @@ def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> d
     controller, name = task.controller, task.controller.setpoint_weight
     weights = np.linspace(*task.beta_range, 101).round(12).clip(*task.beta_range)
     choices = [{**named, name: weight} for weight in weights.tolist()]
+    if name in task.bounds:  # the limits may leave no weight but the one that was found
+        choices.append(named)
     batch = law_of(controller, np.array([controller.values(choice) for choice in choices]))
     searched = named_law(controller, named)
     # No weight changes the margins or the noise, so they need not be checked again.
@@ -100,7 +102,7 @@ def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> d
     if OVERSHOOT.name not in task.limits:
         overshoots = Gauge(plant, task, searched).measure(OVERSHOOT, batch)
         # Where no weight keeps to the usual limit, those within a point of the least stand in.
-        usable &= overshoots <= max(OVERSHOOT.aim(_USUAL_OVERSHOOT), overshoots[usable].min() + 1)
+        usable &= overshoots <= max(OVERSHOOT.aim(DEFAULT_OVERSHOOT), overshoots[usable].min() + 1)
     run = simulation(plant, controller, False, task.horizon, task.steps)
     errors = run.scorer(*COSTS["iae"].scoring(plant, {}))(batch[usable])
     ranked = np.flatnonzero(usable)[errors.argsort(kind="stable")]

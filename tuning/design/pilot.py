@@ -1,7 +1,7 @@
 """The pilot search: on the task's own cost and limits, over several decades of each gain."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
 from gainsmith.tuning.design.anchor import quick_search
 from gainsmith.tuning.design.gain_scales import Sizes, defaults_of, power_of, reaching
 from gainsmith.tuning.design.horizon import settling_tolerance
+from gainsmith.tuning.design.penalties import only_runs_away
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.task import HORIZON, Task
 from gainsmith.tuning.kernels.scoring import CEILING
@@ -41,15 +42,35 @@ _RINGING = 0.5  # damping ratio
 
 @dataclass(frozen=True)
 class Pilot:
-    """The best gains of a pilot search, their cost, and the task that it ran."""
+    """The best gains of a pilot search, their cost, and the task that it ran.
+
+    `sizes` are those of the gains that it searched round. `missed` holds the first limits that
+    these gains miss, with the figures that they reach.
+    """
 
     gains: dict[str, float]
     cost: float
     task: Task
+    sizes: Sizes
+    missed: Mapping[str, float]
 
     @property
     def feasible(self) -> bool:
         return self.cost <= CEILING
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether that is all that it does wrong."""
+        return only_runs_away(self.cost)
+
+    @property
+    def distance(self) -> float:
+        """The factor by which it misses its limits."""
+        limits, factor = self.task.limits, 1.0
+        for name, figure in self.missed.items():
+            pair = max(figure, 1e-300), max(limits[name], 1e-300)
+            factor *= max(pair) / min(pair)
+        return factor
 
     @property
     def start(self) -> dict[str, float]:
@@ -90,7 +111,10 @@ def _search(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
     trail = Trail(costs)
     box = np.arcsinh([low / knees, high / knees]).T
     found = quick_search(lambda stretched: trail(points(stretched)), box, _EVALUATIONS_PER_GAIN)
-    return Pilot(costs.gains(points(found.x)), found.fun, task)
+    best, missed = costs.gains(points(found.x)), {}
+    if found.fun > CEILING:
+        missed = costs.penalties.first_missed(named_law(task.controller, best, plant.loops))
+    return Pilot(best, found.fun, task, sizes, missed)
 
 
 def _rings(plant: Plant) -> bool:
@@ -147,7 +171,8 @@ def _unusual_searches(plant: Plant, usual: Pilot, sizes: Sizes) -> Iterator[Pilo
 def search_widely(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
     usual = _search(plant, task, sizes)
     best = min(_unusual_searches(plant, usual, sizes), key=lambda one: one.cost, default=usual)
-    return best if best.feasible and best.cost < _WORTHWHILE * usual.cost else usual
+    is_better = best.feasible and best.cost < _WORTHWHILE * usual.cost
+    return replace(best, sizes=sizes) if is_better else usual
 
 
 def _time_needed(plant: Plant, pilot: Pilot) -> float:
@@ -166,7 +191,7 @@ def _time_needed(plant: Plant, pilot: Pilot) -> float:
 
 def run_pilot(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
     pilot = search_widely(plant, task, sizes)
-    while not pilot.feasible and task.step_reserve:  # it is our wish, and must not fail the job
+    while pilot.runs_away and task.step_reserve:  # it is our wish, and must not fail the job
         smaller = _SMALLER_RESERVE if task.step_reserve > _SMALLER_RESERVE else 0.0
         task = replace(task, step_reserve=smaller)
         pilot = search_widely(plant, task, sizes)

@@ -1,7 +1,7 @@
 """A tuning problem as a plain callable with bounds."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,9 +54,11 @@ class Problem:
         self.bounds = [*task.bounds.values()]
         self.horizon = task.horizon
         self._costs = _scorer(plant, task)
-        self._penalties = None
-        if task.constrained or not plant.linear:
-            self._penalties = Penalties(plant, task, self._coordinates.typical())
+        self._is_free = plant.linear and not task.constrained
+
+    @cached_property
+    def penalties(self) -> Penalties:
+        return Penalties(self.plant, self.task, self._coordinates.typical())
 
     def __reduce__(self) -> tuple[type["Problem"], tuple[Plant, Task]]:
         """For optimizers that send it to other processes."""
@@ -70,15 +72,15 @@ class Problem:
     def _penalised(self, points: Array, to_beat: float) -> tuple[Array, bool]:
         """The costs, and whether any loop ran away. Only those below `to_beat` are checked."""
         batch = self._coordinates.laws(points)
-        if self._penalties is None:
+        if self._is_free:
             return self._costs(batch), False
-        costs = self._penalties(batch)
+        costs = self.penalties(batch)
         allowed = costs == 0
         costs[allowed] = self._costs(batch[allowed])
         leaders = allowed & (costs < to_beat)
         if self.plant.linear or not leaders.any():
             return costs, False
-        penalties = self._penalties.for_running_away(batch[leaders])
+        penalties = self.penalties.for_running_away(batch[leaders])
         costs[leaders] = np.where(penalties > 0, penalties, costs[leaders])
         return costs, bool(penalties.any())
 

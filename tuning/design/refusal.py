@@ -1,15 +1,20 @@
 """What to say when a search finds no usable gains: only what is known, and what would help."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import named_law
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.shortfalls import hopeless_step, listed, shortfalls
+from gainsmith.tuning.design.box import pilot_for
+from gainsmith.tuning.design.requirements import NOISE_GAIN, REQUIREMENTS
+from gainsmith.tuning.design.shortfalls import Shortfall, hopeless_step, listed, reached, shortfalls
 from gainsmith.tuning.design.task import Task
 
+_ROOM = 1.03  # so that a limit that is offered can be met again
 _SEARCH_HARDER = "use the default optimizer and budget"
 
 
@@ -41,6 +46,30 @@ def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) 
     return " ".join([f"{found}; {advice}.", *plant.notes])
 
 
+def _limit_within_reach(plant: Plant, task: Task, name: str) -> str | None:
+    """The option that could be met in place of this limit, if all other stated ones can be."""
+    others = [one for one in task.default_limits if one != NOISE_GAIN.name]
+    task = task.without_limits(*others)
+    pilot = pilot_for(plant, replace(task, default_limits={name: task.limits[name]}))
+    requirement = REQUIREMENTS[name]
+    if name not in pilot.missed:
+        return None
+    figure = reached(plant, task, pilot.law(plant), requirement)
+    if not 0 < figure < math.inf:
+        return None
+    return f"{requirement.option} {figure * (_ROOM if requirement.is_ceiling else 1 / _ROOM):.3g}"
+
+
+def _what_is_within_reach(plant: Plant, task: Task, missed: list[Shortfall]) -> str:
+    if not any(one.limit for one in missed):
+        return ""
+    options = [_limit_within_reach(plant, task, name) for name in task.stated_limits]
+    if not (reachable := [option for option in options if option]):
+        return " Relaxing any one limit alone is not enough." if len(options) > 1 else ""
+    held = "With the other limits as they are, " if len(options) > 1 else "At the edge, "
+    return f" {held}{_either(reachable)} is within reach."
+
+
 def refusal(
     plant: Plant, task: Task, nearest: Mapping[str, float], evaluations: int, thorough: bool
 ) -> str:
@@ -48,7 +77,9 @@ def refusal(
     law = named_law(task.controller, nearest, plant.loops)
     if not polynomials(plant).is_stable(law):
         return _nothing_stable(plant, task, evaluations, thorough)
-    missed = f"with the nearest gains found, {listed(shortfalls(plant, task, law))}"
+    found = shortfalls(plant, task, law)
+    stated = [one for one in found if not task.is_default(one.limit or "")]
+    missed = f"with the nearest gains found, {listed(stated or found)}"
     smaller_step = "state a smaller setpoint_step or load_step"
     if step := hopeless_step(plant, task):
         step += ", in the worst case" if task.uncertainty else ""
@@ -69,4 +100,6 @@ def refusal(
         where = " within the bounds"
         remedies.append("widen the bounds")
     advice = _either(remedies + _richer_controller(task))
-    return f"the constraints cannot be met{where}: {missed}. {advice[:1].upper()}{advice[1:]}"
+    within_reach = _what_is_within_reach(plant, task, stated)
+    advice = advice[:1].upper() + advice[1:]
+    return f"the constraints cannot be met{where}: {missed}.{within_reach} {advice}"

@@ -22,7 +22,7 @@ from gainsmith.tuning.design import box
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.limits import with_limits
-from gainsmith.tuning.design.requirements import NOISE_GAIN, REQUIREMENTS
+from gainsmith.tuning.design.requirements import NOISE_GAIN, REQUIREMENTS, RISE_TIME, SETTLING_TIME
 from gainsmith.tuning.design.task import HORIZON, Bounds, Request, Task
 
 # The least cost often lies on the very edge of running away, where no real loop should be.
@@ -114,6 +114,19 @@ def evaluation_task(plant: Plant, given: Mapping[str, object], request: Request)
     return timed(plant, task, law, preset)
 
 
+def current_task(plant: Plant, given: object, tuned: Task) -> Task:
+    """For the gains in use now, judged on the tuned task. Their names imply their controller."""
+    if not isinstance(given, Mapping):
+        raise ValueError('the current gains go by name, as in {"kp": 1.2, "ki": 0.9}')
+    own = tuned.controller
+    spelt = {own.split(own.spelt(str(name)))[0] for name in given}
+    controller = own if own.is_typed and spelt <= {*own.names} else implied_by(given)
+    controller = own if controller.name == own.name else _fitted_to(plant, controller, Request())
+    named = complete_gains(controller, given, plant.loops)
+    refuse_unless_any_closes(plant, named_law(controller, named, plant.loops).as_batch)
+    return replace(tuned.for_controller(controller), fixed=named)
+
+
 def _checked_bounds(bounds: object, controller: Controller, loops: int) -> Bounds:
     if not isinstance(bounds, Mapping):
         raise ValueError('bounds go by name, as in {"kp": (0, 5)}')
@@ -163,9 +176,12 @@ def _with_weight_held(plant: Plant, task: Task, stated: Bounds) -> Task:
     low, high = stated.get(name, (0.0, 1.0))
     if plant.regulator:
         return replace(task, fixed={**task.fixed, name: high})
+    task = replace(task, beta_range=(low, high))
+    if task.limits.keys() & {RISE_TIME.name, SETTLING_TIME.name}:  # no one weight is best for these
+        return task
     # The least weight overshoots least; but with no integral, it alone brings the set point in.
     held = high if replace(task, bounds=stated).forgoes_integral else low
-    return replace(task, fixed={**task.fixed, name: held}, beta_range=(low, high))
+    return replace(task, fixed={**task.fixed, name: held})
 
 
 def _known_bounds(
@@ -197,8 +213,9 @@ def _with_bounds(
     if not names:
         raise ValueError(f"{controller.name} has no gain to tune; judge it with evaluate")
     if controller.setpoint_weight in names and (plant.regulator or task.after_load):
-        names.remove(controller.setpoint_weight)
         task = _with_weight_held(plant, task, stated)
+        names = [name for name in names if name not in task.fixed]
+        stated = {**stated, controller.setpoint_weight: task.beta_range or _STAND_IN}
     if per_area or any(name not in controller.names for name in stated):
         if plant.loops == 1:
             raise ValueError(f"{plant.name} has one loop, so there are no gains per area")
@@ -213,12 +230,16 @@ def _with_bounds(
     return replace(task, bounds=bounds, worked_out=(*unknown, *task.worked_out))
 
 
-def _refuse_improper_box(plant: Plant, task: Task) -> None:
+def _checked_for_excess_zeros(plant: Plant, task: Task) -> Task:
+    """Judged on a sample of the box. A law that is improper throughout has no noise gain."""
     low, high = np.transpose([*task.bounds.values()])
     shares = np.random.default_rng(0).random((32, len(low)))
-    refuse_unless_any_closes(
-        plant, Coordinates(task, plant.loops).laws(low + shares * (high - low))
-    )
+    batch = Coordinates(task, plant.loops).laws(low + shares * (high - low))
+    refuse_unless_any_closes(plant, batch)
+    if not (batch.excess > 0).all():
+        return task
+    defaults = {name: one for name, one in task.default_limits.items() if name != NOISE_GAIN.name}
+    return replace(task, limits={**task.stated_limits, **defaults}, default_limits=defaults)
 
 
 def tuning_task(plant: Plant, request: Request) -> Task:
@@ -247,7 +268,7 @@ def tuning_task(plant: Plant, request: Request) -> Task:
     task = with_limits(plant, task, request, stated, robust)
     task = _with_bounds(plant, task, stated, preset, bool(request.get("per_area")))
     if not controller.is_pid:
-        _refuse_improper_box(plant, task)
+        task = _checked_for_excess_zeros(plant, task)
     return box.worked_out(plant, task, preset)
 
 

@@ -102,4 +102,75 @@ OVERSHOOT = Requirement(
     margin=2e-3,
 )
 
-REQUIREMENTS = {requirement.name: requirement for requirement in (MS, NOISE_GAIN, OVERSHOOT)}
+MT = Requirement(
+    "max_mt",
+    "Mt",
+    "Highest peak of the closed loop's frequency response.",
+    lambda figures: figures.mt,
+    between=(1.0, math.inf),
+)
+PHASE_MARGIN = Requirement(
+    "min_phase_margin",
+    "phase margin",
+    "Least phase margin.",
+    lambda figures: figures.phase_margin,
+    is_ceiling=False,
+    unit="°",
+    between=(0.0, 180.0),
+)
+GAIN_MARGIN = Requirement(
+    "min_gain_margin",
+    "gain margin",
+    "Least factor by which the gain may rise or fall; 2 is 6 dB.",
+    lambda figures: figures.gain_margin,
+    is_ceiling=False,
+    between=(1.0, math.inf),
+)
+RISE_TIME = Requirement(
+    "max_rise_time",
+    "rise time",
+    "Longest time from 10 to 90 % of a set-point step.",
+    lambda figures: figures.rise_time,
+    unit=" s",
+    of_the_step=True,
+    margin=2e-3,
+)
+SETTLING_TIME = Requirement(
+    "max_settling_time",
+    "settling time",
+    "Longest time to come within 2 % of a set-point step for good.",
+    lambda figures: figures.settling_time,
+    unit=" s",
+    of_the_step=True,
+    margin=2e-3,
+)
+RESPONSE_TIME = Requirement(
+    "response_time",
+    "response time",
+    "For a gentler loop: no faster than this, with a crossover of at most 2/SECONDS rad/s.",
+    lambda figures: figures.response_time,
+    is_ceiling=False,
+    unit=" s",
+)
+CONTROL_NOISE = Requirement(
+    "max_control_noise",
+    "control noise",
+    "Highest standard deviation that sensor_noise puts on the actuator.",
+    lambda figures: figures.control_noise,
+)
+
+REQUIREMENTS = {
+    requirement.name: requirement
+    for requirement in (
+        RESPONSE_TIME,
+        OVERSHOOT,
+        SETTLING_TIME,
+        RISE_TIME,
+        MS,
+        MT,
+        PHASE_MARGIN,
+        GAIN_MARGIN,
+        NOISE_GAIN,
+        CONTROL_NOISE,
+    )
+}

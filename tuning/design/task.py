@@ -33,6 +33,13 @@ class Request(TypedDict, total=False):
     max_ms: float | None
     max_overshoot: float | None
     max_noise_gain: float | None
+    max_mt: float | None
+    min_phase_margin: float | None
+    min_gain_margin: float | None
+    max_rise_time: float | None
+    max_settling_time: float | None
+    response_time: float | None
+    max_control_noise: float | None
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,8 @@ class Task:
     the search. `worked_out` names the bounds, and the HORIZON, that the user did not give, and
     `start` the gains that those bounds were drawn round.
 
-    `limits` go by the names of their requirements, and hold over the `uncertainty`. `over_errors`
+    `limits` go by the names of their requirements, and hold over the `uncertainty`. Those that the
+    user did not state are in `default_limits` too, as they were before any gave way. `over_errors`
     asks for stability over a fitted model's standard errors. With an actuator's limits, a search
     wants the loop to come to rest after steps that are larger by the share `step_reserve`.
     """
@@ -62,6 +70,7 @@ class Task:
     start: Mapping[str, float] = field(default_factory=dict)
     over_errors: bool = False
     step_reserve: float = 0.0
+    default_limits: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def constrained(self) -> bool:
@@ -75,6 +84,22 @@ class Task:
     @property
     def limits_the_step(self) -> bool:
         return any(REQUIREMENTS[name].of_the_step for name in self.limits)
+
+    def is_default(self, name: str) -> bool:
+        """Whether this limit holds, though the user did not state it."""
+        return name in self.limits and name in self.default_limits
+
+    @property
+    def stated_limits(self) -> dict[str, float]:
+        return {name: limit for name, limit in self.limits.items() if not self.is_default(name)}
+
+    def without_limits(self, *names: str) -> "Task":
+        kept = {name: limit for name, limit in self.limits.items() if name not in names}
+        return replace(self, limits=kept)
+
+    def for_controller(self, other: Controller) -> "Task":
+        """To judge another controller's gains on the same cost and limits."""
+        return replace(self, controller=other, bounds={}, fixed={}, beta_range=None, start={})
 
     def role_of(self, name: str) -> Role:
         return self.controller.gain(name).role
@@ -96,15 +121,32 @@ class Task:
             return self.cost
         return "function:" + getattr(self.cost, "__name__", type(self.cost).__name__)
 
-    def as_stated(self) -> "Task":
-        """With all that was worked out blanked. Releases may differ there for the same request."""
-        blank = replace(self, steps=0, start={}, step_reserve=0.0)
-        if HORIZON in self.worked_out:
-            blank = replace(blank, horizon=0.0)
-        if self.beta_range:
-            blank = replace(blank, fixed={**self.fixed, self.controller.setpoint_weight: 0.0})
-        stated = {name: pair for name, pair in self.bounds.items() if name not in self.worked_out}
-        return replace(blank, bounds=stated)
+    def _as_stated(self) -> "Task":
+        """With all that was worked out blanked."""
+        return replace(
+            self,
+            horizon=0.0 if HORIZON in self.worked_out else self.horizon,
+            steps=0,
+            bounds={name: one for name, one in self.bounds.items() if name not in self.worked_out},
+            fixed={**self.fixed, self.controller.setpoint_weight: 0.0}
+            if self.beta_range
+            else self.fixed,
+            limits=self.stated_limits,
+            default_limits={},
+            start={},
+            step_reserve=0.0,
+        )
+
+    def has_the_request_of(self, stored: "Task") -> bool:
+        """Releases may work out different tasks for the same request."""
+        if not stored.default_limits:  # the first ones did not say which limits were defaults
+            likely = {
+                name: limit
+                for name, limit in self.default_limits.items()
+                if name == NOISE_GAIN.name or stored.limits.get(name) == limit
+            }
+            stored = replace(stored, default_limits=likely)
+        return self._as_stated() == stored._as_stated()
 
     def to_dict(self) -> dict[str, object]:
         """As files hold it. What is not in use is left out, so a stored task stays as it is."""
@@ -114,6 +156,7 @@ class Task:
             "start": {**self.start},
             "over_errors": self.over_errors,
             "step_reserve": self.step_reserve,
+            "default_limits": {**self.default_limits},
         }
         return {
             "controller": self.controller.name,

@@ -1,7 +1,7 @@
 """A tuned or evaluated loop, and its saved form."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +13,9 @@ from gainsmith.plants.build import from_recipe
 from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis import instability, systems
+from gainsmith.tuning.analysis.figures import Figures, sensor_noise
 from gainsmith.tuning.analysis.law import Law, named_law
-from gainsmith.tuning.analysis.margins import Margins, margins
+from gainsmith.tuning.analysis.margins import Margins, finite_or_none, margins
 from gainsmith.tuning.analysis.metrics import (
     LoadMetrics,
     SignalMetrics,
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-_OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins")
+_OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins", "control_noise")
 _OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interrupted", "history")
 
 
@@ -55,8 +56,9 @@ class Result:
     """A controller's gains, and how the loop behaves with them.
 
     `stable` says that the loop's poles are stable and, if it has limits, that it comes to rest
-    after its stated steps. `feasible` says that it also meets every constraint. The fields from
-    `optimizer` on describe the search, and are empty for `evaluate`.
+    after its stated steps. `feasible` says that it also meets every constraint.
+    `control_noise` is the standard deviation that the sensor's noise puts on the actuator. The
+    fields from `optimizer` on are those of a tuning; `current` is for the gains that were in use.
     """
 
     gains: dict[str, float]
@@ -70,6 +72,7 @@ class Result:
     plant: Plant
     task: Task = field(repr=False)
     signals: Mapping[str, SignalMetrics] = field(default_factory=dict, repr=False)
+    control_noise: float | None = None
     optimizer: str | None = None
     options: Mapping[str, object] = field(default_factory=dict, repr=False)
     budget: int | None = field(default=None, repr=False)
@@ -77,6 +80,7 @@ class Result:
     evaluations: int | None = None
     interrupted: bool = field(default=False, repr=False)
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    current: "Result | None" = field(default=None, repr=False)
 
     @property
     def law(self) -> Law:
@@ -159,6 +163,11 @@ class Result:
                 for title, rule in self.rules.items()
             }
             document |= {name: getattr(self, name) for name in _OF_A_SEARCH}
+        if self.current:
+            document["current"] = {
+                **{name: getattr(self.current, name) for name in names},
+                "task": self.current.task.to_dict(),
+            }
         return plain(document)
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> None:
@@ -172,12 +181,13 @@ def _task_of_rules(task: Task) -> Task | None:
         return None
     if controller is task.controller:
         return task
-    shared = {name: pair for name, pair in task.bounds.items() if name in controller.adjustable}
-    return replace(task, controller=controller, bounds=shared, fixed={}, start={})
+    return task.for_controller(controller)
 
 
-def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
-    """Everything that there is to say about these gains."""
+def assess(
+    plant: Plant, task: Task, named: Mapping[str, float], excused: Collection[str] = ()
+) -> Result:
+    """Everything that there is to say about these gains. They may miss the `excused` limits."""
     law = named_law(task.controller, named, plant.loops)
     loop_margins, failure = margins(plant, law), _failure_to_settle(plant, law)
     step, load, signals = StepMetrics(), LoadMetrics(), dict[str, SignalMetrics]()
@@ -187,7 +197,7 @@ def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
         signals = {signal.name: SignalMetrics() for signal in plant.outputs}
     if not failure:
         step, load, signals = loop_metrics(plant, law)
-        if missed := shortfalls(plant, task, law):
+        if missed := shortfalls(plant, task.without_limits(*excused), law):
             warnings.append(f"The constraints are not met: {listed(missed)}.")
         warnings += [
             *advice.fragility(loop_margins, task.limits.get(MS.name)),
@@ -211,7 +221,12 @@ def assess(plant: Plant, task: Task, named: Mapping[str, float]) -> Result:
         plant=plant,
         task=task,
         signals=signals,
+        control_noise=None if failure else _control_noise(plant, law),
     )
+
+
+def _control_noise(plant: Plant, law: Law) -> float | None:
+    return finite_or_none(Figures.of(plant, law).control_noise[0]) if sensor_noise(plant) else None
 
 
 def _failure_to_settle(plant: Plant, law: Law) -> str | None:
@@ -239,6 +254,7 @@ def _restored(stored: Mapping[str, Any], plant: Plant, task: Task) -> Result:
         plant=plant,
         task=task,
         signals={name: SignalMetrics(**one) for name, one in stored.get("signals", {}).items()},
+        control_noise=stored.get("control_noise"),
     )
 
 
@@ -252,6 +268,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         plant, task = from_recipe(stored["plant"]), task_from(stored["task"])
         search = {name: stored[name] for name in _OF_A_SEARCH if stored["kind"] == "tune"}
         search["history"] = tuple(map(tuple, search.get("history", ())))
+        if current := stored.get("current"):
+            search["current"] = _restored(current, plant, task_from(current["task"]))
         result = replace(_restored(stored, plant, task), **search)
         if "rules" in stored:
             rules = {

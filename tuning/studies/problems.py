@@ -60,7 +60,7 @@ class Entry:
         """
         if not (self.task and stored.get("task") and stored.get("plant") == self.plant):
             return self
-        same = task_from(stored["task"]).as_stated() == task_from(self.task).as_stated()
+        same = task_from(self.task).has_the_request_of(task_from(stored["task"]))
         return replace(self, task=stored["task"]) if same else self
 
 

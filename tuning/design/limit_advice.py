@@ -1,0 +1,111 @@
+"""What to tell the user about the limits of a tuning: which gave way, and which decide it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gainsmith.controllers.controller import Role
+from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.metrics import response_metrics
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.requirements import (
+    CONTROL_NOISE,
+    GAIN_MARGIN,
+    MS,
+    MT,
+    NOISE_GAIN,
+    OVERSHOOT,
+    PHASE_MARGIN,
+    REQUIREMENTS,
+    RESPONSE_TIME,
+    Requirement,
+)
+from gainsmith.tuning.design.shortfalls import reached
+from gainsmith.tuning.design.task import Task
+
+_LARGE_OVERSHOOT = 10.0
+_BINDING = 0.02  # a figure this near to its limit is held by it
+_FAR_FASTER = 20.0  # than the crossover: a lag there costs the loop no phase to speak of
+
+
+def _gave_way(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
+    if any(
+        not (name in task.worked_out or task.controller.gain(name).bounds) for name in task.bounds
+    ):
+        stated.append("your bounds")
+    where = f"together with {' and '.join(stated)}" if stated else "on this plant"
+    for name, usual in task.default_limits.items():
+        requirement = REQUIREMENTS[name]
+        figure = reached(plant, task, law, requirement)
+        if not requirement.is_met(figure, usual):
+            outcome = f" It is {requirement.amount(figure)}." if math.isfinite(figure) else ""
+            yield (
+                f"The default limit {requirement.describe(usual)} gave way, since no gains were "
+                f"found that meet it {where}.{outcome}"
+            )
+
+
+def _binds(plant: Plant, task: Task, law: Law, requirement: Requirement) -> bool:
+    if requirement.name not in task.limits:
+        return False
+    figure = reached(plant, task, law, requirement)
+    return math.isclose(figure, task.limits[requirement.name], rel_tol=_BINDING)
+
+
+def _model_allows_any_speed(plant: Plant, law: Law) -> bool:
+    """Whether the controller can undo all of the lag that the model has near the crossover."""
+    form, far = shape(plant), _FAR_FASTER * (margins(plant, law).crossover or math.inf)
+    poles, zeros = (roots[np.abs(roots) < far] for roots in (form.poles, form.zeros))
+    if form.delay * far > 1 or (zeros.real > 0).any():
+        return False
+    has_derivative = bool(law.gain_with(Role.DERIVATIVE).any())
+    return form.integrators + len(poles) - len(zeros) <= 1 + has_derivative
+
+
+def _what_decides_the_speed(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    if _binds(plant, task, law, RESPONSE_TIME):
+        if task.is_default(RESPONSE_TIME.name):
+            yield (
+                "The model has no lag at high frequency, so it would allow any speed. The "
+                f"crossover is kept below {2 / task.limits[RESPONSE_TIME.name]:.3g} rad/s; add the "
+                "real plant's fastest lag to the model, or choose the speed with --response-time."
+            )
+        return
+    noise = next(
+        (one for one in (CONTROL_NOISE, NOISE_GAIN) if _binds(plant, task, law, one)), None
+    )
+    if not noise or plant.loops > 1:
+        return
+    margins_bind = any(_binds(plant, task, law, one) for one in (MS, MT, PHASE_MARGIN, GAIN_MARGIN))
+    has_margin_to_spare = MS.name in task.limits and not margins_bind
+    if has_margin_to_spare or (plant.linear and _model_allows_any_speed(plant, law)):
+        yield (
+            f"The noise limit alone decides the speed ({noise.describe(task.limits[noise.name])}); "
+            f"the model would allow a faster loop. Move it with {noise.option}, or ask for a "
+            f"gentler loop with {RESPONSE_TIME.option}."
+        )
+
+
+def _large_overshoot(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
+    if plant.regulator or MS.name not in task.limits or is_limited:
+        return
+    overshoot = response_metrics(plant, law, False).overshoot or 0.0
+    if overshoot > _LARGE_OVERSHOOT:
+        name = task.controller.name
+        weight = f", best with --controller 2dof-{name}" if name in ("pi", "pid") else ""
+        yield (
+            f"The overshoot is {overshoot:.3g} %, which a limit on Ms does not prevent. "
+            f"Add {OVERSHOOT.option} 5{weight}."
+        )
+
+
+def about_the_limits(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    """For a tuned loop that meets all that was stated."""
+    yield from _gave_way(plant, task, law)
+    yield from _large_overshoot(plant, task, law)
+    yield from _what_decides_the_speed(plant, task, law)
