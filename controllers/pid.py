@@ -1,7 +1,7 @@
 """The PID law in parallel form, and what holds for it alone."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, SupportsFloat, cast
 
 import numpy as np
@@ -60,9 +60,11 @@ def as_sampled(gains: Array, period: float) -> Array:
     return sampled
 
 
-def without_derivative(named: Mapping[str, float]) -> dict[str, float]:
-    """The same law at frequencies far above its filter's corner, where the derivative is a gain."""
-    return {**named, "kp": named["kp"] + named["kd"] / named["tf"], "kd": 0.0, "tf": 0.0}
+def without_derivative(named: Mapping[str, float]) -> Iterator[dict[str, float]]:
+    """The PI that it is far below its filter's corner, and the one that it is far above."""
+    yield {**named, "kd": 0.0, "tf": 0.0}
+    if named["tf"]:
+        yield {**named, "kp": named["kp"] + named["kd"] / named["tf"], "kd": 0.0, "tf": 0.0}
 
 
 def sizes_as_a_lag(sizes: Mapping[str, float], lag: float) -> dict[str, float] | None:

@@ -165,7 +165,7 @@ def _free_start(task: Task) -> Array:
 def completed(costs: Problem, x: Array, excused: Collection[str] = ()) -> Result:
     """The result for a search's best point, with its set-point weight picked."""
     plant, task = costs.plant, costs.task
-    named = picking.without_idle_derivative(plant, task, costs.gains(x))
+    named = picking.tidied(plant, task, costs.gains(x))
     return assess(plant, task, picking.with_setpoint_weight(plant, task, named), excused)
 
 

@@ -1,6 +1,8 @@
 """The figures that a requirement can limit, for each stable loop of a batch."""
 
 import math
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from gainsmith.tuning.analysis.metrics import final_values, response_metrics
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation import simulation
+from gainsmith.tuning.kernels.roll_off import roll_off_frequencies
 from gainsmith.tuning.kernels.scoring import PEAK, RISE, SETTLING, Scoring
 from gainsmith.tuning.kernels.sensitivity import noise_amplification
 from gainsmith.tuning.kernels.threads import spread
@@ -21,6 +24,18 @@ from gainsmith.tuning.kernels.threads import spread
 def sensor_noise(plant: Plant) -> float:
     """The measurement's standard deviation as it was stated, or else as a log showed it; or 0."""
     return plant.sensor_noise or (plant.evidence.noise if plant.evidence else 0.0)
+
+
+@lru_cache(maxsize=256)
+def own_frequency(plant: Plant) -> float:
+    """The plant's frequency, which a sample time may lower but not raise.
+
+    Half a period of lag would give a plant with little lag of its own a far higher one.
+    """
+    if plant.discrete or not plant.actuator.sample_time:
+        return shape(plant).frequency
+    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
+    return min(shape(plant).frequency, shape(continuous).frequency)
 
 
 class QuickSteps:
@@ -88,8 +103,17 @@ class Figures(FrequencyFigures):
 
     @property
     def response_time(self) -> Array:
+        """2/ω, where the loop gain is below 1 from ω on, and falls much as an integrator's does.
+
+        By its crossover alone, a loop would count as slow whose derivative keeps the gain just
+        under 1 for decades.
+        """
+        crossovers = self.last_crossover
+        knees = np.clip(crossovers, own_frequency(self.plant), 1e30)
+        falling_from = np.empty(len(self.laws))
+        roll_off_frequencies(self.laws, falling_from, self.model.characteristic, knees)
         with np.errstate(divide="ignore"):
-            return 2 / self.last_crossover
+            return 2 / np.maximum(crossovers, falling_from)
 
     @property
     def control_noise(self) -> Array:

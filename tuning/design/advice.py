@@ -105,9 +105,10 @@ def on_bounds(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[
         if low == high or (ours and role is Role.FILTER) or is_picked_later:
             continue
         for side, bound in (("lower", low), ("upper", high)):
-            # In a box of our own making, zero says that the term does not help, and the noise
-            # limit is a constraint that the result shows.
-            if ours and abs(bound) in (0, task.limits.get(NOISE_GAIN.name)):
+            # In a box of our own making, the end nearer zero says that the term does not help,
+            # and the noise limit is a constraint that the result shows.
+            is_inner = not bound or (low * high > 0 and abs(bound) == min(abs(low), abs(high)))
+            if ours and (is_inner or abs(bound) == task.limits.get(NOISE_GAIN.name)):
                 continue
             if not bound and role in (Role.INTEGRAL, *TIMES):  # nothing lies beyond it
                 continue

@@ -15,7 +15,7 @@ from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.easing import within_reach
 from gainsmith.tuning.design.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
 from gainsmith.tuning.design.horizon import timed
-from gainsmith.tuning.design.picking import without_idle_derivative
+from gainsmith.tuning.design.picking import tidied
 from gainsmith.tuning.design.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, search_widely
 from gainsmith.tuning.design.task import Task
 
@@ -57,7 +57,7 @@ def _rounded(size: float, unit: float) -> float:
 
 
 def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
-    best = without_idle_derivative(plant, pilot.task, pilot.gains)
+    best = tidied(plant, pilot.task, pilot.gains)
     task = replace(pilot.task, start={name: best[name] for name in pilot.task.bounds})
     sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
     bounds = dict(task.bounds)
@@ -68,7 +68,9 @@ def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
             least = 0.0
         reach = _rounded(_BOX_REACH * max(sizes[gain.name], abs(best[name]), least), its_unit)
         is_turned = best[name] * its_unit < 0
-        bounds[name] = reaching(plant, task, name, reach, reach if is_turned else 0.0)
+        low, high = reaching(plant, task, name, reach, reach if is_turned else 0.0)
+        pilot_low, pilot_high = pilot.task.bounds[name]  # which may keep the gain off zero
+        bounds[name] = (pilot_low if pilot_low > 0 else low, pilot_high if pilot_high < 0 else high)
     return replace(task, bounds=bounds)
 
 

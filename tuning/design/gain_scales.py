@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 from gainsmith.controllers.controller import TERMS, TIMES, Controller, Gain, Role
 from gainsmith.controllers.syntax import parse, value_of
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.time_grid import loop_frequency
@@ -16,21 +16,16 @@ from gainsmith.tuning.design.task import Task
 Sizes = Mapping[str, float]  # by a gain's name, without a loop's number
 
 NOISE_FACTOR = 10.0
+_GENTLE_FILTER = 0.2  # radians at the plant's frequency
 
 
 def default_noise_gain(plant: Plant, response_time: float | None = None) -> float:
-    """Ten times the gain that a loop needs at the plant's own frequency, or at a slower one.
-
-    Half a period of lag would give a plant with little of its own a far higher frequency, so a
-    sample time can only lower the limit.
-    """
-    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
+    """Ten times the gain that a loop needs at the plant's frequency, or at a slower one."""
     form = shape(plant)
-    frequencies = [form.frequency]
-    if plant.actuator.sample_time and not plant.discrete:
-        frequencies.append(shape(continuous).frequency)
-    gain = min(map(form.inverse_gain, frequencies))
-    return NOISE_FACTOR * min(gain, form.inverse_gain(2 / response_time) if response_time else gain)
+    frequencies = [form.frequency, own_frequency(plant)]
+    if response_time:
+        frequencies.append(2 / response_time)
+    return NOISE_FACTOR * min(map(form.inverse_gain, frequencies))
 
 
 def power_of(gain: Gain, named: Mapping[str, float]) -> float:
@@ -98,6 +93,9 @@ def reaching(
     """Bounds that reach so far with the sign that the plant needs, and so far with the other."""
     if task.controller.is_pid and task.role_of(name) is Role.PROPORTIONAL:
         usual = min(usual, task.limits.get(NOISE_GAIN.name, math.inf))
+    if task.controller.is_pid and task.role_of(name) is Role.FILTER and task.limits_the_speed:
+        # A slower filter would make a lag of the derivative, which takes the place of kp.
+        usual = min(usual, _GENTLE_FILTER / own_frequency(plant))
     if unit(plant, task.controller, name) > 0:
         return -opposite + 0.0, usual
     return -usual, opposite

@@ -21,6 +21,8 @@ from gainsmith.tuning.design.requirements import (
     PHASE_MARGIN,
     REQUIREMENTS,
     RESPONSE_TIME,
+    RISE_TIME,
+    SETTLING_TIME,
     Requirement,
 )
 from gainsmith.tuning.design.shortfalls import reached
@@ -78,7 +80,8 @@ def _what_decides_the_speed(plant: Plant, task: Task, law: Law) -> Iterator[str]
     noise = next(
         (one for one in (CONTROL_NOISE, NOISE_GAIN) if _binds(plant, task, law, one)), None
     )
-    if not noise or plant.loops > 1:
+    times_bind = any(_binds(plant, task, law, one) for one in (RISE_TIME, SETTLING_TIME))
+    if not noise or times_bind or plant.loops > 1:
         return
     margins_bind = any(_binds(plant, task, law, one) for one in (MS, MT, PHASE_MARGIN, GAIN_MARGIN))
     has_margin_to_spare = MS.name in task.limits and not margins_bind

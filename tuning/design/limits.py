@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
-from gainsmith.tuning.analysis.figures import sensor_noise
+from gainsmith.tuning.analysis.figures import own_frequency, sensor_noise
 from gainsmith.tuning.analysis.propriety import relative_degrees
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.gain_scales import default_noise_gain
@@ -25,6 +25,7 @@ DEFAULT_MS = 1.6
 DEFAULT_MT = 1.4
 DEFAULT_OVERSHOOT = 5.0
 NOISE_SHARE = 0.02  # of the actuator's range
+_JUST_UNDER = 1 - 2 * CONTROL_NOISE.margin
 
 Stated = Mapping[str, float | None]  # None lifts a default
 
@@ -52,9 +53,12 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
     noise = plant.sensor_noise if chose_trade_off else sensor_noise(plant)
     if noise and math.isfinite(actuator_range):
         limits[CONTROL_NOISE.name] = NOISE_SHARE * actuator_range
+    most_noise = stated.get(CONTROL_NOISE.name, limits.get(CONTROL_NOISE.name))
+    if noise and most_noise and NOISE_GAIN.name in limits:
+        # Sampling smooths a derivative, which would else be a reason for more of it.
+        limits[NOISE_GAIN.name] = min(limits[NOISE_GAIN.name], _JUST_UNDER * most_noise / noise)
     if _has_no_lag_to_stop_it(plant):  # it says nothing of the real plant past its last corner
-        continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
-        limits[RESPONSE_TIME.name] = 2 / shape(continuous).frequency
+        limits[RESPONSE_TIME.name] = 2 / own_frequency(plant)
     if not chose_trade_off:
         limits[MT.name] = DEFAULT_MT
         if _weight_is_free(plant, task, bounds):

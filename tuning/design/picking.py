@@ -23,6 +23,7 @@ from gainsmith.tuning.design.shortfalls import shortfalls
 from gainsmith.tuning.design.task import Task
 
 _BISECTIONS = 10
+_ALMOST_WHOLE = 1e-3
 
 
 def _ever_sparser(count: int) -> Iterator[int]:
@@ -60,18 +61,33 @@ def checked_point(costs: Problem, best: Array, trail: Sequence[Array]) -> Array:
     return best
 
 
-def without_idle_derivative(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
-    """Where a PI is best, a search leaves any kd behind a filter so slow that it acts as kp."""
-    free = {task.role_of(name) for name in task.controller.names if name in task.worked_out}
-    if not (task.controller.is_pid and {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= free):
-        return named
-    before = named_law(task.controller, named, plant.loops)
-    if before.gain_with(Role.FILTER)[0] <= task.horizon / 100:
-        return named
-    plain = pid.without_derivative(named)
-    after = named_law(task.controller, plain, plant.loops)
-    no_worse = plain_cost(plant, task, after) <= plain_cost(plant, task, before) * (1 + 1e-4)
-    return plain if no_worse and _passes(plant, task, plain) else named
+def _plainer_forms(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
+    controller = task.controller
+    free = {task.role_of(name) for name in controller.names if name in task.worked_out}
+    if controller.is_pid and {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= free:
+        # Where a PI is best, a search leaves a trace of kd, or any kd behind a filter so slow that
+        # it acts as kp.
+        yield from pid.without_derivative(named)
+    # An integral of order 0.9999 would leave an offset, and take eleven poles to build.
+    whole = {}
+    for name in task.searched(Role.EXPONENT):
+        nearest, (low, high) = float(round(named[name])), task.bounds[name]
+        if abs(named[name] - nearest) < _ALMOST_WHOLE and low <= nearest <= high:
+            whole[name] = nearest
+    if whole:
+        yield {**named, **whole}
+
+
+def tidied(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
+    """In a plainer form, where that costs no more and meets the same limits."""
+
+    def cost(gains: Mapping[str, float]) -> float:
+        return plain_cost(plant, task, named_law(task.controller, gains, plant.loops))
+
+    for plainer in _plainer_forms(task, named):
+        if cost(plainer) <= cost(named) * (1 + 1e-4) and _passes(plant, task, plainer):
+            return plainer
+    return named
 
 
 def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:

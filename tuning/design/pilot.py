@@ -10,6 +10,7 @@ from gainsmith.controllers import pid
 from gainsmith.controllers.controller import Role
 from gainsmith.controllers.syntax import names_in, parse, value_of
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.metrics import settling_horizon
 from gainsmith.tuning.analysis.shape import shape
@@ -36,6 +37,7 @@ KNEES = {
 }
 _EVALUATIONS_PER_GAIN = 600
 _WORTHWHILE = 0.995  # an unusual sign must bring the cost below this share
+_AFFORDABLE = 1.1  # what a proportional term may add to the cost of a gentle loop
 _SMALLER_RESERVE = 0.05
 _RINGING = 0.5  # damping ratio
 
@@ -132,47 +134,77 @@ def _with_either_sign(plant: Plant, task: Task, sizes: Sizes, turned: Collection
     return replace(task, bounds=bounds)
 
 
-def _unusual_searches(plant: Plant, usual: Pilot, sizes: Sizes) -> Iterator[Pilot]:
-    """Where the plant or the usual search hints that other gains than the usual may do better."""
-    task, controller = usual.task, usual.task.controller
-    integrals = task.searched(Role.INTEGRAL)
-    if not controller.with_role(Role.INTEGRAL):  # no other term would keep the plant's own sign
-        return
-    free = {task.role_of(name) for name in task.bounds if name in task.worked_out}
-    proportional = controller.with_role(Role.PROPORTIONAL)
-    weakest = np.abs(usual.law(plant).gain_with(Role.PROPORTIONAL)).min()
+def _free_roles(task: Task) -> set[Role]:
+    return {task.role_of(name) for name in task.bounds if name in task.worked_out}
+
+
+def _with_other_signs(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
+    task, sizes, free = usual.task, usual.sizes, _free_roles(usual.task)
     both = {Role.PROPORTIONAL, Role.DERIVATIVE}
     if _rings(plant) and free & both:  # a resonance may need the phase of the other sign
         yield _search(plant, _with_either_sign(plant, task, sizes, both), sizes)
-    elif (
-        proportional
-        and Role.PROPORTIONAL in free
-        and weakest < KNEES[Role.PROPORTIONAL] * sizes[proportional]
-    ):
-        yield _search(plant, _with_either_sign(plant, task, sizes, {Role.PROPORTIONAL}), sizes)
-    # A plant that integrates follows a set point best with no ki at all, in a basin of its own.
-    if (
-        shape(plant).integrators > 0
-        and not task.after_load
-        and len(integrals) == 1
-        and proportional
-    ):
-        least = min(task.bounds[integrals[0]], key=abs)
-        without = replace(task, bounds={**task.bounds, integrals[0]: (least, least)})
-        yield replace(_search(plant, without, sizes), task=task)
-    # A slow zero is best met by a lag, which a PID makes of a slow filter and, often, a turned kp.
-    zeros = shape(plant).zeros
-    lag = 1 / np.abs(zeros[zeros.real < 0]).min(initial=math.inf)
-    can_lag = controller.is_pid and {*both, Role.FILTER} <= free and plant.loops == 1
-    if can_lag and (slow := pid.sizes_as_a_lag(sizes, lag)):
-        yield _search(plant, _with_either_sign(plant, task, slow, {Role.PROPORTIONAL}), slow)
+    elif Role.PROPORTIONAL in free and not task.limits_the_speed:
+        weakest = np.abs(usual.law(plant).gain_with(Role.PROPORTIONAL)).min()
+        size = sizes[task.controller.with_role(Role.PROPORTIONAL) or ""]
+        if weakest < KNEES[Role.PROPORTIONAL] * size:
+            yield _search(plant, _with_either_sign(plant, task, sizes, {Role.PROPORTIONAL}), sizes)
+
+
+def _without_integral(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
+    """A plant that integrates follows a set point best with no ki at all, in a basin of its own."""
+    task = usual.task
+    if shape(plant).integrators > 0 and not task.after_load and len(task.bounds) > 1:
+        least = {name: min(task.bounds[name], key=abs) for name in task.searched(Role.INTEGRAL)}
+        held = {name: (value, value) for name, value in least.items()}
+        found = _search(plant, replace(task, bounds={**task.bounds, **held}), usual.sizes)
+        yield replace(found, task=task)
+
+
+def _as_a_lag(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
+    """A slow zero is best met by a lag, which a PID makes of a slow filter and a turned kp."""
+    task, zeros = usual.task, shape(plant).zeros
+    is_free = {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= _free_roles(task)
+    if task.controller.is_pid and is_free and plant.loops == 1:
+        lag = 1 / np.abs(zeros[zeros.real < 0]).min(initial=math.inf)
+        if slow := pid.sizes_as_a_lag(usual.sizes, lag):
+            yield _search(plant, _with_either_sign(plant, task, slow, {Role.PROPORTIONAL}), slow)
+
+
+def _unusual_searches(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
+    """Where the plant or the usual search hints that other gains than the usual may do better."""
+    if usual.task.controller.with_role(Role.INTEGRAL):  # it alone keeps the plant's own sign
+        yield from _with_other_signs(plant, usual)
+        yield from _without_integral(plant, usual)
+        yield from _as_a_lag(plant, usual)
+
+
+def _with_proportional_action(plant: Plant, usual: Pilot) -> Pilot:
+    """A gentle loop costs a hair less with no kp at all, which no standard form can hold.
+
+    So kp is kept large enough to cancel half of the plant's slowest lag.
+    """
+    task, form, law = usual.task, shape(plant), usual.law(plant)
+    name = task.controller.with_role(Role.PROPORTIONAL)
+    applies = task.limits_the_speed and task.controller.is_pid and not form.integrators
+    if not (applies and usual.feasible and name and name in task.worked_out):
+        return usual
+    # With little lag to cancel, the loop gain must still fall off.
+    lags = form.time_constants
+    lag = min(lags[0] if lags.size else 0.0, 2 / own_frequency(plant)) or 0.5 / own_frequency(plant)
+    least = abs(law.gain_with(Role.INTEGRAL)[0]) * lag / 2
+    most = max(map(abs, task.bounds[name]))
+    if not abs(usual.gains[name]) < least < most:
+        return usual
+    bounds = {**task.bounds, name: (least, most) if form.sign > 0 else (-most, -least)}
+    found = _search(plant, replace(task, bounds=bounds), usual.sizes)
+    return found if found.cost <= _AFFORDABLE * usual.cost else usual
 
 
 def search_widely(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
     usual = _search(plant, task, sizes)
-    best = min(_unusual_searches(plant, usual, sizes), key=lambda one: one.cost, default=usual)
+    best = min(_unusual_searches(plant, usual), key=lambda one: one.cost, default=usual)
     is_better = best.feasible and best.cost < _WORTHWHILE * usual.cost
-    return replace(best, sizes=sizes) if is_better else usual
+    return replace(best, sizes=sizes) if is_better else _with_proportional_action(plant, usual)
 
 
 def _time_needed(plant: Plant, pilot: Pilot) -> float:

@@ -22,7 +22,13 @@ from gainsmith.tuning.design import box
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.limits import with_limits
-from gainsmith.tuning.design.requirements import NOISE_GAIN, REQUIREMENTS, RISE_TIME, SETTLING_TIME
+from gainsmith.tuning.design.requirements import (
+    NOISE_GAIN,
+    REQUIREMENTS,
+    RESPONSE_TIME,
+    RISE_TIME,
+    SETTLING_TIME,
+)
 from gainsmith.tuning.design.task import HORIZON, Bounds, Request, Task
 
 # The least cost often lies on the very edge of running away, where no real loop should be.
@@ -180,8 +186,11 @@ def _with_weight_held(plant: Plant, task: Task, stated: Bounds) -> Task:
     if task.limits.keys() & {RISE_TIME.name, SETTLING_TIME.name}:  # no one weight is best for these
         return task
     # The least weight overshoots least; but with no integral, it alone brings the set point in.
-    held = high if replace(task, bounds=stated).forgoes_integral else low
-    return replace(task, fixed={**task.fixed, name: held})
+    if replace(task, bounds=stated).forgoes_integral:
+        return replace(task, fixed={**task.fixed, name: high})
+    if RESPONSE_TIME.name in task.stated_limits:  # a weight would win back the speed given up
+        task = replace(task, beta_range=None)
+    return replace(task, fixed={**task.fixed, name: low})
 
 
 def _known_bounds(

@@ -9,7 +9,13 @@ from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.response import Response
-from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, OVERSHOOT, REQUIREMENTS
+from gainsmith.tuning.design.requirements import (
+    MS,
+    NOISE_GAIN,
+    OVERSHOOT,
+    REQUIREMENTS,
+    RESPONSE_TIME,
+)
 
 CostFunction = Callable[[Response], float]
 Bounds = Mapping[str, tuple[float, float]]
@@ -92,6 +98,10 @@ class Task:
     @property
     def stated_limits(self) -> dict[str, float]:
         return {name: limit for name, limit in self.limits.items() if not self.is_default(name)}
+
+    @property
+    def limits_the_speed(self) -> bool:
+        return RESPONSE_TIME.name in self.limits
 
     def without_limits(self, *names: str) -> "Task":
         kept = {name: limit for name, limit in self.limits.items() if name not in names}
