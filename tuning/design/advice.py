@@ -104,6 +104,8 @@ def on_bounds(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[
         is_picked_later = task.beta_range and name == task.controller.setpoint_weight
         if low == high or (ours and role is Role.FILTER) or is_picked_later:
             continue
+        if ours and task.is_held_below_continuous(plant):
+            continue
         for side, bound in (("lower", low), ("upper", high)):
             # In a box of our own making, the end nearer zero says that the term does not help,
             # and the noise limit is a constraint that the result shows.

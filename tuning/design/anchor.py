@@ -5,6 +5,7 @@ gains for any cost lie within a few decades of that anchor, and the horizon is h
 settle.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -88,6 +89,9 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
         return np.where(missed > 0, missed, -decades[:, slowest_term])
 
     box = np.array([_DECADES[task.role_of(name)] for name in names], float)
+    if noise_gain := task.limits.get(NOISE_GAIN.name):  # a higher one than usual needs more room
+        louder = max(math.log10(noise_gain / default_noise_gain(plant)) - 1, 0.0)
+        box[np.isfinite(powers), 1] += 2 * louder
     best = quick_search(costs, box, _EVALUATIONS_PER_GAIN).x
     # Rounded in the plant's own units, so that a rescaled plant gets the very same box.
     rounded = coordinates.laws(units * 10 ** np.round(best, 2))[0]

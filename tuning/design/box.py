@@ -4,7 +4,9 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from gainsmith.controllers.controller import Role
+import numpy as np
+
+from gainsmith.controllers.controller import TERMS, Role
 from gainsmith.plants.model import Plant
 from gainsmith.plants.presets.preset import Preset
 from gainsmith.tuning.analysis.law import Law
@@ -20,10 +22,6 @@ from gainsmith.tuning.design.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, 
 from gainsmith.tuning.design.task import Task
 
 _BOX_REACH = 3.0
-
-
-def _open_gains(task: Task) -> list[str]:
-    return [name for name in task.bounds if name in task.worked_out]
 
 
 def _refuse_integral_against_a_zero(plant: Plant, task: Task) -> None:
@@ -46,7 +44,7 @@ def _starting_at(task: Task, law: Law) -> Task:
 def _for_the_pilot(plant: Plant, task: Task, sizes: Sizes) -> Task:
     bounds = {
         name: reaching(plant, task, name, PILOT_REACH * sizes[task.controller.gain(name).name])
-        for name in _open_gains(task)
+        for name in task.open_gains
     }
     return replace(task, bounds={**task.bounds, **bounds})
 
@@ -61,7 +59,7 @@ def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
     task = replace(pilot.task, start={name: best[name] for name in pilot.task.bounds})
     sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
     bounds = dict(task.bounds)
-    for name in _open_gains(task):
+    for name in task.open_gains:
         gain, its_unit = task.controller.gain(name), unit(plant, task.controller, name)
         least = pilot.sizes[gain.name] * (KNEES[gain.role] if pilot.feasible else 1.0)
         if gain.power not in ("0", "1", "-1") and pilot.feasible:  # its exponent has moved
@@ -87,14 +85,42 @@ def pilot_for(plant: Plant, task: Task, preset: Preset | None = None) -> Pilot:
     return run_pilot(plant, *_anchored(plant, task, preset))
 
 
+def _no_stronger_for_sampling(plant: Plant, asked: Task, task: Task, preset: Preset | None) -> Task:
+    """With each term's bounds cut to the gain that the same plant gets with no sample time.
+
+    Else the least cost may answer the lag of sampling with more kp or more kd.
+    """
+    terms = [name for name in task.open_gains if task.role_of(name) in TERMS]
+    if not (terms and task.is_held_below_continuous(plant)):
+        return task
+    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
+    try:
+        reference = within_reach(continuous, asked, partial(pilot_for, continuous, preset=preset))
+    except ValueError:  # some loops with limits exist only with a sample time
+        return task
+    if not reference.feasible:
+        return task
+    bounds = dict(task.bounds)
+    for name in terms:
+        most = abs(reference.gains[name])
+        low, high = np.clip(bounds[name], -most, most).tolist()
+        bounds[name] = (low + 0.0, high + 0.0)
+    cut = replace(task, bounds=bounds)
+    if all(low <= task.start[name] <= high for name, (low, high) in bounds.items()):
+        return cut
+    as_stated = replace(cut, worked_out=tuple(one for one in cut.worked_out if one not in terms))
+    pilot = search_widely(plant, as_stated, reference.sizes)
+    return replace(cut, start=pilot.start) if pilot.feasible else task
+
+
 def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
     """With real bounds and a real horizon where the task names them as `worked_out`, and with
     default limits that can be met."""
-    if _open_gains(task):
+    if task.open_gains:
         _refuse_integral_against_a_zero(plant, task)
-    if _open_gains(task) or task.default_limits:
+    if task.open_gains or task.default_limits:
         pilot = within_reach(plant, task, partial(pilot_for, plant, preset=preset))
-        return _round_the_pilot(plant, pilot)
+        return _no_stronger_for_sampling(plant, task, _round_the_pilot(plant, pilot), preset)
     if not task.worked_out and task.controller.is_pid:
         return timed(plant, task, Coordinates(task, plant.loops).typical(), preset)
     task, _ = _anchored(plant, task, preset)
@@ -108,7 +134,7 @@ def with_start(plant: Plant, task: Task) -> Task:
     The optimum may lie in a sliver of it, as at ki = 0. A preset's box needs no pilot for a PID.
     """
     is_known = "preset" in plant.recipe and task.controller.is_pid
-    if _open_gains(task) or task.default_limits or is_known or callable(task.cost):
+    if task.open_gains or task.default_limits or is_known or callable(task.cost):
         return task
     typical = anchor(plant, task)
     pilot = search_widely(plant, _starting_at(task, typical), gain_sizes(plant, typical))

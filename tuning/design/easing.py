@@ -8,9 +8,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.design.pilot import Pilot
-from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, REQUIREMENTS, Requirement
+from gainsmith.tuning.design.requirements import MS, MT, NOISE_GAIN, REQUIREMENTS, Requirement
 from gainsmith.tuning.design.shortfalls import hopeless_step
 from gainsmith.tuning.design.task import Task
 
@@ -20,6 +22,7 @@ _ROOM = 1.15  # the very nearest loop has next to no integral action, and is of 
 _MORE_NOISE, _MOST_NOISE_STEPS = 3.0, 10
 _HEADWAY = 0.95  # more noise must shrink a miss to this share
 _LOOSER_MS = 1.5
+_WEAK, _MOST_MT_STEPS = 0.15, 3  # a share of the integral gain that Ms alone allows
 
 
 def _rounded(value: float) -> float:
@@ -76,10 +79,27 @@ def _so_as_to_rest(task: Task, pilot: Pilot, attempt: Attempt) -> Pilot:
     return next((found for found in map(attempt, trials) if found.feasible), pilot)
 
 
+def _with_integral_action(plant: Plant, pilot: Pilot, attempt: Attempt) -> Pilot:
+    """On an unstable plant, Mt can be just within reach by giving up nearly all of the integral."""
+    name = pilot.task.controller.with_role(Role.INTEGRAL)
+    for _ in range(_MOST_MT_STEPS):
+        task, law = pilot.task, pilot.law(plant)
+        if not (name and task.after_load and task.is_default(MT.name)):
+            break
+        is_weak = abs(law.gain_with(Role.INTEGRAL)[0]) < _WEAK * pilot.sizes[name]
+        if not (is_weak and (margins(plant, law).mt or 0.0) > 0.98 * task.limits[MT.name]):
+            break
+        trial = attempt(_eased(task, MT, task.limits[MT.name]))
+        if not trial.cost < pilot.cost / 2:
+            break
+        pilot = trial
+    return pilot
+
+
 def within_reach(plant: Plant, task: Task, attempt: Attempt) -> Pilot:
     """The first pilot that meets its task's limits, or the nearest miss of the stated ones."""
     pilot = attempt(task)
-    if pilot.feasible or hopeless_step(plant, task):
+    if hopeless_step(plant, task):
         return pilot
     if not pilot.runs_away:
         task, pilot = _with_more_noise(task, pilot, attempt)
@@ -89,4 +109,6 @@ def within_reach(plant: Plant, task: Task, attempt: Attempt) -> Pilot:
             break
         task = _eased(task, REQUIREMENTS[name], pilot.missed[name])
         pilot = attempt(task)
-    return _so_as_to_rest(task, pilot, attempt) if pilot.runs_away else pilot
+    if pilot.runs_away:
+        return _so_as_to_rest(task, pilot, attempt)
+    return _with_integral_action(plant, pilot, attempt) if pilot.feasible else pilot

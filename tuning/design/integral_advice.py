@@ -53,11 +53,13 @@ def _for_more_integral(plant: Plant, task: Task, name: str) -> str:
         return f"Raise {name}."
     if task.after_load and RESPONSE_TIME.name in task.stated_limits:
         return f"A shorter {RESPONSE_TIME.option} allows more."
-    if task.after_load and OVERSHOOT.name in task.limits:
+    if task.after_load and OVERSHOOT.name in task.stated_limits:
         controller = task.controller
         with_weight = controller.name in ("pi", "pid")
         weight = f", or use 2dof-{controller.name}" if with_weight else ""
         return f"The limit on overshoot holds {name} down: relax it{weight}."
+    if task.after_load and task.limits and name in task.worked_out:
+        return "The limits allow no more on this plant."
     if task.after_load or plant.regulator:
         return f"Raise the lower bound of {name}."
     robust = "" if MS.name in task.limits else " --robust"

@@ -35,9 +35,7 @@ _FAR_FASTER = 20.0  # than the crossover: a lag there costs the loop no phase to
 
 def _gave_way(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
-    if any(
-        not (name in task.worked_out or task.controller.gain(name).bounds) for name in task.bounds
-    ):
+    if task.has_stated_bounds:
         stated.append("your bounds")
     where = f"together with {' and '.join(stated)}" if stated else "on this plant"
     for name, usual in task.default_limits.items():
@@ -46,8 +44,8 @@ def _gave_way(plant: Plant, task: Task, law: Law) -> Iterator[str]:
         if not requirement.is_met(figure, usual):
             outcome = f" It is {requirement.amount(figure)}." if math.isfinite(figure) else ""
             yield (
-                f"The default limit {requirement.describe(usual)} gave way, since no gains were "
-                f"found that meet it {where}.{outcome}"
+                f"The default limit {requirement.describe(usual)} gave way, since no useful "
+                f"gains were found that meet it {where}.{outcome}"
             )
 
 

@@ -18,12 +18,6 @@ _ROOM = 1.03  # so that a limit that is offered can be met again
 _SEARCH_HARDER = "use the default optimizer and budget"
 
 
-def _has_stated_bounds(task: Task) -> bool:
-    return any(
-        not (name in task.worked_out or task.controller.gain(name).bounds) for name in task.bounds
-    )
-
-
 def _richer_controller(task: Task) -> list[str]:
     return [] if task.controller.name == "2dof-pid" else ["try --controller 2dof-pid"]
 
@@ -37,7 +31,7 @@ def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) 
     if shape(plant).integrators < 0 and not task.forgoes_integral:
         return f"{found}: the plant's zero at s = 0 makes the control drift with any ki but 0"
     remedies = [] if thorough else [_SEARCH_HARDER]
-    if _has_stated_bounds(task):
+    if task.has_stated_bounds:
         found += " within the bounds"
         remedies.append("widen the bounds and check their signs")
     if not task.controller.with_role(Role.DERIVATIVE):
@@ -66,8 +60,9 @@ def _what_is_within_reach(plant: Plant, task: Task, missed: list[Shortfall]) -> 
     options = [_limit_within_reach(plant, task, name) for name in task.stated_limits]
     if not (reachable := [option for option in options if option]):
         return " Relaxing any one limit alone is not enough." if len(options) > 1 else ""
-    held = "With the other limits as they are, " if len(options) > 1 else "At the edge, "
-    return f" {held}{_either(reachable)} is within reach."
+    if len(options) == 1:
+        return f" The best within reach is {reachable[0]}."
+    return f" With the other limits as they are, {_either(reachable)} is within reach."
 
 
 def refusal(
@@ -92,14 +87,15 @@ def refusal(
             f"no gains that meet the constraints were found in {evaluations} evaluations: "
             f"{missed}. To learn whether there are any, {_SEARCH_HARDER}"
         )
-    remedies = ["relax them"] if task.constrained else []
+    within_reach = _what_is_within_reach(plant, task, stated)
+    remedies = ["relax them"] if task.constrained and not within_reach else []
     if not plant.linear:
         remedies.append(smaller_step)
     where = ""
-    if _has_stated_bounds(task):
+    if task.has_stated_bounds:
         where = " within the bounds"
         remedies.append("widen the bounds")
     advice = _either(remedies + _richer_controller(task))
-    within_reach = _what_is_within_reach(plant, task, stated)
-    advice = advice[:1].upper() + advice[1:]
-    return f"the constraints cannot be met{where}: {missed}.{within_reach} {advice}"
+    if advice:
+        advice = f" For more, {advice}." if within_reach else f" {advice[0].upper()}{advice[1:]}"
+    return f"the constraints cannot be met{where}: {missed}.{within_reach}{advice}"

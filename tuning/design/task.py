@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 
 from gainsmith.controllers.catalogue import controller_from
 from gainsmith.controllers.controller import Controller, Role
+from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.response import Response
@@ -102,6 +103,22 @@ class Task:
     @property
     def limits_the_speed(self) -> bool:
         return RESPONSE_TIME.name in self.limits
+
+    @property
+    def open_gains(self) -> list[str]:
+        """Those whose bounds are worked out."""
+        return [name for name in self.bounds if name in self.worked_out]
+
+    @property
+    def has_stated_bounds(self) -> bool:
+        """On any gain but a pure number, which has the same bounds on every plant."""
+        stated = self.bounds.keys() - {*self.worked_out}
+        return any(not self.controller.gain(name).bounds for name in stated)
+
+    def is_held_below_continuous(self, plant: Plant) -> bool:
+        """Whether the gains may be no larger than without the plant's sample time."""
+        is_sampled = bool(plant.actuator.sample_time and not plant.discrete)
+        return is_sampled and MS.name in self.default_limits and not self.controller.is_fractional
 
     def without_limits(self, *names: str) -> "Task":
         kept = {name: limit for name, limit in self.limits.items() if name not in names}

@@ -200,7 +200,9 @@ def assess(
         if missed := shortfalls(plant, task.without_limits(*excused), law):
             warnings.append(f"The constraints are not met: {listed(missed)}.")
         warnings += [
-            *advice.fragility(loop_margins, task.limits.get(MS.name)),
+            *advice.fragility(
+                loop_margins, task.default_limits.get(MS.name, task.limits.get(MS.name))
+            ),
             *advice.near_running_away(plant, task, law),
             *advice.within_errors(plant, task, law),
             *advice.at_the_logs_pace(plant, law, loop_margins.ms),
