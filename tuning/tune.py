@@ -20,7 +20,6 @@ from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.refusal import refusal
 from gainsmith.tuning.design.request import (
     current_task,
-    default_budget,
     evaluation_task,
     tuning_task,
 )
@@ -91,7 +90,7 @@ def tune(
     task = tuning_task(model, request)
     if budget is None and _is_auto(optimizer):
         task = with_start(model, task)
-    budget = default_budget(task) if budget is None else int(budget)
+    budget = task.default_budget if budget is None else int(budget)
     in_use = None
     if current is not None:
         as_now = current_task(model, current, task)
@@ -108,7 +107,7 @@ def _run(costs: Problem, search: _Search, progress: Progress | None) -> tuple[Fo
     """What the optimizer found, and the best point that passes the final check."""
     trail, method, options = Trail(costs), search.optimizer, search.options
     if _is_auto(method) and costs.task.start:
-        method, options = partial(auto_from, start=_free_start(costs.task)), {}
+        method, options = partial(auto_from, start=costs.task.free_start), {}
     report = (lambda spent, best: progress(spent, search.budget, best)) if progress else None
     found = minimize(
         trail,
@@ -129,7 +128,7 @@ def _tuned(
     costs = Problem(plant, task)
     found, point = _run(costs, search, progress)
     interrupted = found.stopped == "interrupted"
-    thorough = _is_auto(search.optimizer) and search.budget >= default_budget(task)
+    thorough = _is_auto(search.optimizer) and search.budget >= task.default_budget
     # A search that may have missed something is no reason to give up on Ms or on the noise gain.
     firm = () if thorough and not interrupted else (MS.name, NOISE_GAIN.name)
     result = completed(costs, point, [name for name in task.default_limits if name not in firm])
@@ -155,11 +154,6 @@ def _tuned(
     if result.feasible or interrupted:
         return result
     raise TuningError(refusal(plant, task, result.gains, found.nfev, thorough), result)
-
-
-def _free_start(task: Task) -> Array:
-    """The pilot's gains, less those that equal bounds hold, as an algorithm sees a point."""
-    return np.array([task.start[name] for name, (low, high) in task.bounds.items() if low < high])
 
 
 def completed(costs: Problem, x: Array, excused: Collection[str] = ()) -> Result:

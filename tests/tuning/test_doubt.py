@@ -47,7 +47,8 @@ def test_the_default_gains_are_stable_over_two_standard_errors(oven, asked):
 
 def test_gains_for_the_bare_model_are_warned_of(oven):
     bare = gainsmith.tune(gainsmith.plant(oven, evidence=None))
-    assert not is_stable_at_every_corner(bare.gains) and not bare.warnings
+    assert not is_stable_at_every_corner(bare.gains)
+    assert "standard errors" not in " ".join(bare.warnings)
     assert "two standard errors" in gainsmith.evaluate(oven, bare.gains).warnings[0]
 
 

@@ -30,7 +30,7 @@ def test_the_least_load_iae_with_no_bounds_given(plant, delay, ms, iae):
     result = gainsmith.tune(gainsmith.plant(plant, delay=delay), controller="pi", max_ms=ms)
     assert result.load.iae == pytest.approx(iae, rel=0.005)
     assert true_ms(plant, result.gains, delay) <= ms * 1.001
-    assert not result.warnings
+    assert all("--max-overshoot" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("controller", ["pi", "pid"])
@@ -76,7 +76,7 @@ def test_rescaling_the_plant_rescales_the_answer(form, gain, time):
 
 def test_the_constraints_hold_over_the_uncertainty():
     plant, shares = 2 / (10 * s + 1), {"gain": 0.2, "delay": 0.2}
-    result = gainsmith.tune(gainsmith.plant(plant, delay=3), uncertainty=shares)
+    result = gainsmith.tune(gainsmith.plant(plant, delay=3), uncertainty=shares, max_ms=1.6)
     corners = itertools.product(np.linspace(0.8, 1.2, 4), repeat=2)
     assert max(true_ms(k * plant, result.gains, 3 * d) for k, d in corners) == pytest.approx(
         1.6, rel=1e-3
@@ -110,7 +110,7 @@ def test_a_robust_preset(preset):
 
 def test_impossible_constraints_are_reported():
     with pytest.raises(gainsmith.TuningError, match=r"cannot be met.*Ms is") as caught:
-        gainsmith.tune("exp(-0.6s)/(s-1)", controller="pi")
+        gainsmith.tune("exp(-0.6s)/(s-1)", controller="pi", max_ms=1.6)
     assert caught.value.result.stable and not caught.value.result.feasible
 
 

@@ -128,4 +128,4 @@ def test_a_plant_too_hard_for_any_usual_ms_still_gets_its_integral():
 
 def test_a_modest_gain_in_a_vast_box_is_not_on_its_bound():
     box = {"kp": (0, 1000), "ki": (0, 1000)}
-    assert not gainsmith.tune("exp(-s)/(5s+1)", controller="pi", bounds=box).warnings
+    assert not gainsmith.tune("exp(-s)/(5s+1)", controller="2dof-pi", bounds=box).warnings

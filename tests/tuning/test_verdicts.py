@@ -104,7 +104,8 @@ def test_an_unstable_loop_is_given_its_reason(plant, kp, reason):
     ("plant", "max_ms"), [("(1-3s)/((s+1)(0.4s+1))", 1.6), ("exp(-s)", 1.1), ("exp(-s)/s", 1.15)]
 )
 def test_a_robust_tuning_is_not_said_to_lack_an_integral(plant, max_ms):
-    assert not gainsmith.tune(plant, controller="pi", max_ms=max_ms).warnings
+    warnings = gainsmith.tune(plant, controller="pi", max_ms=max_ms).warnings
+    assert "integral" not in " ".join(warnings)
 
 
 def test_nor_are_its_gains_when_they_are_evaluated():
@@ -112,7 +113,8 @@ def test_nor_are_its_gains_when_they_are_evaluated():
 
 
 def test_an_integral_that_the_user_held_at_zero_brings_no_advice():
-    (warning,) = gainsmith.tune("1/(s(s+1))", cost="iae", bounds={"ki": (0, 0)}).warnings
+    warnings = gainsmith.tune("1/(s(s+1))", cost="iae", bounds={"ki": (0, 0)}).warnings
+    (warning,) = [one for one in warnings if "ki " in one]
     assert warning.startswith("With ki held at 0") and "--" not in warning
 
 

@@ -4,9 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from gainsmith.controllers.controller import TERMS, Role
+from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
 from gainsmith.plants.presets.preset import Preset
 from gainsmith.tuning.analysis.law import Law
@@ -19,6 +17,7 @@ from gainsmith.tuning.design.gain_scales import Sizes, first_loop, gain_sizes, r
 from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.picking import tidied
 from gainsmith.tuning.design.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, search_widely
+from gainsmith.tuning.design.sampling_cap import no_stronger_for_sampling
 from gainsmith.tuning.design.task import Task
 
 _BOX_REACH = 3.0
@@ -55,7 +54,7 @@ def _rounded(size: float, unit: float) -> float:
 
 
 def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
-    best = tidied(plant, pilot.task, pilot.gains)
+    best = tidied(plant, pilot.task.for_scouting(), pilot.gains)
     task = replace(pilot.task, start={name: best[name] for name in pilot.task.bounds})
     sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
     bounds = dict(task.bounds)
@@ -85,34 +84,6 @@ def pilot_for(plant: Plant, task: Task, preset: Preset | None = None) -> Pilot:
     return run_pilot(plant, *_anchored(plant, task, preset))
 
 
-def _no_stronger_for_sampling(plant: Plant, asked: Task, task: Task, preset: Preset | None) -> Task:
-    """With each term's bounds cut to the gain that the same plant gets with no sample time.
-
-    Else the least cost may answer the lag of sampling with more kp or more kd.
-    """
-    terms = [name for name in task.open_gains if task.role_of(name) in TERMS]
-    if not (terms and task.is_held_below_continuous(plant)):
-        return task
-    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
-    try:
-        reference = within_reach(continuous, asked, partial(pilot_for, continuous, preset=preset))
-    except ValueError:  # some loops with limits exist only with a sample time
-        return task
-    if not reference.feasible:
-        return task
-    bounds = dict(task.bounds)
-    for name in terms:
-        most = abs(reference.gains[name])
-        low, high = np.clip(bounds[name], -most, most).tolist()
-        bounds[name] = (low + 0.0, high + 0.0)
-    cut = replace(task, bounds=bounds)
-    if all(low <= task.start[name] <= high for name, (low, high) in bounds.items()):
-        return cut
-    as_stated = replace(cut, worked_out=tuple(one for one in cut.worked_out if one not in terms))
-    pilot = search_widely(plant, as_stated, reference.sizes)
-    return replace(cut, start=pilot.start) if pilot.feasible else task
-
-
 def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
     """With real bounds and a real horizon where the task names them as `worked_out`, and with
     default limits that can be met."""
@@ -120,7 +91,7 @@ def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
         _refuse_integral_against_a_zero(plant, task)
     if task.open_gains or task.default_limits:
         pilot = within_reach(plant, task, partial(pilot_for, plant, preset=preset))
-        return _no_stronger_for_sampling(plant, task, _round_the_pilot(plant, pilot), preset)
+        return no_stronger_for_sampling(plant, _round_the_pilot(plant, pilot))
     if not task.worked_out and task.controller.is_pid:
         return timed(plant, task, Coordinates(task, plant.loops).typical(), preset)
     task, _ = _anchored(plant, task, preset)

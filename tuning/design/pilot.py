@@ -98,8 +98,7 @@ def _following_exponents(plant: Plant, task: Task, points: Array) -> Array:
 
 
 def _search(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
-    # A user's own cost may be slow, and is promised no more calls than the budget.
-    costs = Problem(plant, replace(task, cost="load-iae") if callable(task.cost) else task)
+    costs = Problem(plant, task.for_scouting())
     gains = map(task.controller.gain, costs.names)
     knees = np.array(
         [KNEES[gain.role] * (1.0 if gain.bounds else sizes[gain.name]) for gain in gains]

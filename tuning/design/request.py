@@ -13,7 +13,7 @@ from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.plants.presets import PRESETS
 from gainsmith.plants.presets.preset import Preset
-from gainsmith.tuning.analysis.costs import COSTS, checked_cost
+from gainsmith.tuning.analysis.costs import checked_cost
 from gainsmith.tuning.analysis.law import named_law
 from gainsmith.tuning.analysis.propriety import refuse_unless_any_closes
 from gainsmith.tuning.analysis.shape import shape
@@ -29,11 +29,10 @@ from gainsmith.tuning.design.requirements import (
     RISE_TIME,
     SETTLING_TIME,
 )
-from gainsmith.tuning.design.task import HORIZON, Bounds, Request, Task
+from gainsmith.tuning.design.task import HORIZON, ROBUST_COST, Bounds, Request, Task
 
 # The least cost often lies on the very edge of running away, where no real loop should be.
 STEP_RESERVE = 0.2
-ROBUST_COST = "load-iae"
 _STAND_IN = (1.0, 1.0)  # for bounds that are yet to be worked out
 
 
@@ -279,12 +278,3 @@ def tuning_task(plant: Plant, request: Request) -> Task:
     if not controller.is_pid:
         task = _checked_for_excess_zeros(plant, task)
     return box.worked_out(plant, task, preset)
-
-
-def default_budget(task: Task) -> int:
-    """A constraint, a cost with jumps, or the narrow valley between beta and ki needs more."""
-    is_smooth = isinstance(task.cost, str) and task.cost in COSTS and COSTS[task.cost].smooth
-    is_easy = (
-        is_smooth and not task.constrained and task.controller.setpoint_weight not in task.bounds
-    )
-    return (1000 if is_easy else 1500) * len(task.bounds)

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
+import numpy as np
+
 from gainsmith.controllers.catalogue import controller_from
 from gainsmith.controllers.controller import Controller, Role
-from gainsmith.plants.model import Plant
+from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.response import Response
@@ -21,6 +23,7 @@ from gainsmith.tuning.design.requirements import (
 CostFunction = Callable[[Response], float]
 Bounds = Mapping[str, tuple[float, float]]
 HORIZON = "horizon"
+ROBUST_COST = "load-iae"
 _ALWAYS_STORED = (MS.name, OVERSHOOT.name, NOISE_GAIN.name)
 
 
@@ -123,6 +126,24 @@ class Task:
     def without_limits(self, *names: str) -> "Task":
         kept = {name: limit for name, limit in self.limits.items() if name not in names}
         return replace(self, limits=kept)
+
+    @property
+    def default_budget(self) -> int:
+        """A constraint, a cost with jumps, or the narrow valley between beta and ki needs more."""
+        is_smooth = isinstance(self.cost, str) and self.cost in COSTS and COSTS[self.cost].smooth
+        is_hard = self.constrained or self.controller.setpoint_weight in self.bounds
+        return (1000 if is_smooth and not is_hard else 1500) * len(self.bounds)
+
+    @property
+    def free_start(self) -> Array:
+        """The start as an algorithm sees a point: without the gains that equal bounds hold."""
+        return np.array(
+            [self.start[name] for name, (low, high) in self.bounds.items() if low < high]
+        )
+
+    def for_scouting(self) -> "Task":
+        """A user's own cost may be slow, and is promised no more calls than the budget."""
+        return replace(self, cost=ROBUST_COST) if callable(self.cost) else self
 
     def for_controller(self, other: Controller) -> "Task":
         """To judge another controller's gains on the same cost and limits."""
