@@ -1,4 +1,4 @@
-"""Print the tables of the docs: python benchmarks/run.py [speed scaling jitter loops optimum amigo]"""
+"""Print the tables of the docs: python benchmarks/run.py [PART ...], with the parts named below."""
 
 import importlib
 import os

@@ -58,6 +58,16 @@ def loop_gain(plant, gains, frequencies, delay=0.0):
     return plant(jw) * np.polyval(feedback, jw) / np.polyval(bottom, jw) * np.exp(-jw * delay)
 
 
+def sampled_loop(plant, gains, period, delay_samples=0):
+    """From the sensor's noise to the control, with a trapezoid and a backward difference."""
+    z = control.tf([1, 0], [1], period)
+    slope = (z - 1) / (period * z)
+    law = gains["kp"] + gains["ki"] * period / 2 * (z + 1) / (z - 1)
+    law += gains["kd"] * slope / (gains["tf"] * slope + 1)
+    held = control.ss(control.c2d(plant, period)) * control.ss(1 / z**delay_samples)
+    return control.feedback(control.ss(law), held)
+
+
 def limited_lfc(t, kp, ki, kd=0.0, tolerance=1e-9):
     """The states of `lfc` with load1=0.01, grc=0.005 and dead_band=0.018, by scipy's integrator."""
 

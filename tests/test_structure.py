@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -22,6 +23,8 @@ MAY_IMPORT = {
     "api": BASE | {"tuning", "hardware", "reports", "cli"},
 }
 EXCEPTIONS = {("tuning/results/result.py", "reports")}  # Result.plot(), imported as it is called
+TUNING_LEVELS = ["kernels", "analysis", "design", "results", "tune", "studies"]
+OF_LIBRARIES = {"_asdict", "_replace", "_fields", "_exit", "_load_overload"}
 
 
 def shipped(folder):
@@ -32,17 +35,53 @@ def shipped(folder):
     ]
 
 
+def imports_of(folder):
+    """Each file, with each of our names that it imports, split at the dots after `gainsmith`."""
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for top, *rest in ((prefix + alias.name).split(".") for alias in node.names):
+                    if top == "gainsmith":
+                        yield path.relative_to(ROOT), rest or ["api"]
+
+
 def test_imports_run_one_way():
-    against = set()
-    for folder, allowed in MAY_IMPORT.items():
-        for path in (ROOT / folder).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                    for top, *rest in ((prefix + alias.name).split(".") for alias in node.names):
-                        if top == "gainsmith" and (rest or ["api"])[0] not in allowed | {folder}:
-                            against.add((path.relative_to(ROOT).as_posix(), (rest or ["api"])[0]))
+    against = {
+        (path.as_posix(), name[0])
+        for folder, allowed in MAY_IMPORT.items()
+        for path, name in imports_of(folder)
+        if name[0] not in allowed | {folder}
+    }
     assert against == EXCEPTIONS
+
+
+def test_no_level_of_tuning_imports_from_one_above_it():
+    found = {path.stem for path in (ROOT / "tuning").iterdir() if not path.name.startswith("__")}
+    assert found == set(TUNING_LEVELS)
+    level = TUNING_LEVELS.index
+    assert not [
+        (path.as_posix(), name[1])
+        for path, name in imports_of("tuning")
+        if name[0] == "tuning" and level(name[1]) > level(path.parts[1].removesuffix(".py"))
+    ]
+
+
+@pytest.mark.parametrize("folder", ["controllers", "tuning", "reports", "cli"])
+def test_no_module_reaches_into_the_private_names_of_another(folder):
+    reached = [(path, name[-1]) for path, name in imports_of(folder) if name[-1].startswith("_")]
+    for path in (ROOT / folder).rglob("*.py"):
+        nodes = [*ast.walk(ast.parse(path.read_text("utf-8")))]
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        reached += [
+            (path, node.attr)
+            for node in attributes
+            if re.match("_[a-z]", node.attr) and node.attr not in own | OF_LIBRARIES
+        ]
+    assert not reached
 
 
 def test_the_public_names_are_those_that_the_manual_gives():
