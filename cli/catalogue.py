@@ -1,16 +1,17 @@
 """list: the names that the other commands take."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument
 
 from gainsmith.cli import options as opt
 from gainsmith.cli.output import present
+from gainsmith.plants.parameters import Parameter
 from gainsmith.reports.tables import Table
 
 
-def _settings(parameters: Mapping[str, Any]) -> dict[str, str]:
+def _settings(parameters: Mapping[str, Parameter]) -> dict[str, str]:
     return {
         name: one.meaning + ("" if one.default in (None, "") else f" [{one.default}]")
         for name, one in parameters.items()
@@ -69,6 +70,29 @@ def _everything() -> dict[str, dict[str, str]]:
     }
 
 
+def _laws() -> dict[str, str]:
+    """Without the terms whose gains a controller leaves at zero."""
+    from gainsmith.controllers.catalogue import CONTROLLERS
+    from gainsmith.controllers.controller import Controller
+
+    def of_a_pid(controller: Controller) -> str:
+        terms = {"kp": "kp", "ki": "ki/s", "kd": "kd*s/(tf*s + 1)"}
+        law = " + ".join(term for gain, term in terms.items() if gain in controller.tuned)
+        weights = [name for name in ("beta", "gamma") if name in controller.adjustable]
+        return f"{law}; {' and '.join(weights)} on the set point" if weights else law
+
+    return {
+        name: of_a_pid(one) if one.is_pid else one.feedback for name, one in CONTROLLERS.items()
+    }
+
+
+def _table(title: str, entries: Mapping[str, str]) -> Table:
+    if title != "controllers":
+        return Table("", [title, ""], [*entries.items()] or [("none", "")])
+    rows = [(name, entries[name], law) for name, law in _laws().items()]
+    return Table("", [title, "tuned gains", "law"], rows)
+
+
 def show(
     name: Annotated[
         str | None, Argument(metavar="[NAME]", help="A section, a preset or an optimizer.")
@@ -85,8 +109,6 @@ def show(
                 f"{', '.join(sections)}"
             )
         sections = {name: sections[name]} if name else sections
-    tables = [
-        Table("", [title, ""], [*entries.items()] or [("none", "")])
-        for title, entries in sections.items()
-    ]
-    present(as_json, lambda: sections, *tables)
+    tables = [_table(title, entries) for title, entries in sections.items()]
+    laws = {"laws": _laws()} if "controllers" in sections else {}
+    present(as_json, lambda: sections | laws, *tables)

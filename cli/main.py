@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from gainsmith.cli import catalogue, export, identify, rig, rig_tools, studies, tuning
+from gainsmith.cli.help import GroupedHelp
 from gainsmith.cli.output import say
 from gainsmith.reports.tables import legible
 
@@ -23,8 +24,9 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 rig_app = typer.Typer(
     help="Run tests on a heat-flow bench, real or simulated.", rich_markup_mode=None
 )
+app.command(cls=GroupedHelp)(tuning.tune)
 for _command in (
-    tuning.tune, tuning.evaluate, tuning.step, tuning.plot, tuning.rerun,
+    tuning.evaluate, tuning.step, tuning.plot, tuning.rerun,
     identify.identify, export.export, studies.compare, studies.reproduce,
 ):  # fmt: skip
     app.command()(_command)
@@ -102,26 +104,27 @@ def _drop_unprintable_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _dispatch(words: list[str]) -> int | None:
+def _dispatch(words: list[str], typed: list[str]) -> int | None:
+    """A command finds the words as they were `typed` in its context's `obj`."""
     if "--help" not in words:
-        return app(words, "gainsmith", standalone_mode=False)
+        return app(words, "gainsmith", standalone_mode=False, obj=typed)
     # Left to itself, Typer takes an ASCII console for a mistake and sends it UTF-8.
     with contextlib.redirect_stdout(io.StringIO()) as page:
-        status = app(words, "gainsmith", standalone_mode=False)
+        status = app(words, "gainsmith", standalone_mode=False, obj=typed)
     sys.stdout.write(page.getvalue())
     return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
-    words = [*(sys.argv[1:] if arguments is None else arguments)] or ["--help"]
+    typed = [*(sys.argv[1:] if arguments is None else arguments)] or ["--help"]
     # A plant with a negative gain begins like an option; a space in front tells them apart.
     words = [
         f" {word}" if re.match(r"-([\d.(\[\\$]|\w+\(|\w\W|\w\w[*/]|exp).*[sz/(]", word) else word
-        for word in words
+        for word in typed
     ]
     try:
-        status = _dispatch(["--help" if word == "-h" else word for word in words])
+        status = _dispatch(["--help" if word == "-h" else word for word in words], typed)
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED

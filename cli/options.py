@@ -7,14 +7,24 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.models import OptionInfo
+
+from gainsmith.tuning.design.requirements import MS, Requirement
+
+_METAVARS = {"s": "SECONDS", "%": "PERCENT", "°": "DEGREES", "": "X"}
 
 
-def text(flag: str, metavar: str, meaning: str) -> Any:
+def text(flag: str, metavar: str, meaning: str) -> OptionInfo:
     return Option(flag, metavar=metavar, help=meaning, show_default=False)
 
 
-def switch(flag: str, meaning: str) -> Any:
+def switch(flag: str, meaning: str) -> OptionInfo:
     return Option(flag, help=meaning)
+
+
+def limit(requirement: Requirement) -> OptionInfo:
+    unit = requirement.unit.strip()
+    return text(requirement.option, _METAVARS.get(unit, unit.upper()), requirement.meaning)
 
 
 Plant = Annotated[
@@ -33,9 +43,26 @@ Settings = Annotated[
         "Change a setting, as in ka=20 or u_max=5; `gainsmith list avr` names them.",
     ),
 ]
-Controller = Annotated[str | None, text("--controller", "NAME", "pi, pid, 2dof-pi or 2dof-pid.")]
+Controller = Annotated[
+    str | None,
+    text(
+        "--controller",
+        "NAME",
+        'Such as pi, pid, 2dof-pid or fopid, or a formula such as "k*(s+z)/(s+p)"; '
+        "`gainsmith list controllers` names them.",
+    ),
+]
+ControllerOptions = Annotated[
+    list[str] | None,
+    text(
+        "--controller-option",
+        "NAME=VALUE",
+        "How a fractional power is approximated, as in order=5,low=1e-3,high=1e3.",
+    ),
+]
 Cost = Annotated[
-    str | None, text("--cost", "NAME", "itae, itse, iae, ise, fd, iae-rise-settle or load-iae.")
+    str | None,
+    text("--cost", "NAME", "itae, itse, iae, ise, fd, gaing, iae-rise-settle or load-iae."),
 ]
 CostOptions = Annotated[
     list[str] | None, text("--cost-option", "NAME=VALUE", "Such as weight=10,band=0.002 for fd.")
@@ -43,11 +70,10 @@ CostOptions = Annotated[
 Horizon = Annotated[float | None, text("--horizon", "SECONDS", "How long to simulate.")]
 Bounds = Annotated[list[str] | None, text("--bound", "GAIN=LOW:HIGH", "Such as kp=0:5.")]
 Robust = Annotated[
-    bool, switch("--robust", "Least load IAE under Ms <= 1.6, as for your own plant.")
+    bool,
+    switch("--robust", "Tune a preset as your own plant: least load IAE under the default limits."),
 ]
-MaxMs = Annotated[
-    float | None, text("--max-ms", "X", "Highest sensitivity peak; inf lifts the limit.")
-]
+MaxMs = Annotated[float | None, limit(MS)]
 Budget = Annotated[int | None, text("--budget", "N", "Cost evaluations a run.")]
 Seed = Annotated[int, text("--seed", "N", "The same seed gives the same result (default 0).")]
 OptimizerOptions = Annotated[
@@ -75,7 +101,7 @@ def pairs(items: Iterable[str] | None, separator: str, example: str) -> dict[str
 
 def as_number(word: str, what: str) -> float:
     try:
-        value = float(word.replace("−", "-"))
+        value = float(word.replace("−", "-").replace("∞", "inf"))
     except ValueError:
         value = math.nan
     if math.isnan(value):
@@ -83,7 +109,7 @@ def as_number(word: str, what: str) -> float:
     return value
 
 
-def _guessed(word: str) -> Any:
+def _guessed(word: str) -> float | str:
     for kind in (int, float):
         try:
             return kind(word)
@@ -93,6 +119,7 @@ def _guessed(word: str) -> Any:
 
 
 def values(items: Iterable[str] | None) -> dict[str, Any]:
+    """Numbers, truths or words, to be checked by whatever takes them."""
     named = pairs(items, "=", "name=value")
     return {
         name: word if name in ("name", "port") else _guessed(word) for name, word in named.items()
@@ -100,8 +127,14 @@ def values(items: Iterable[str] | None) -> dict[str, Any]:
 
 
 def gains(word: str) -> dict[str, float]:
-    named = pairs([word], "=", "kp=1.2,ki=0.9")
-    return {name: as_number(value, name) for name, value in named.items()}
+    """As results print them and people paste them, such as `Kp = 2  Ti = 10 s  Td = 0.5 s`."""
+    word = re.sub(r"\s*\(s\)\s*=", "=", word)
+    word = re.sub(r"(?<=[^\s,;=])\s+(?=[^\W\d]\w*\s*=)", ",", word)
+    named = pairs([word.strip().rstrip(";")], "=", "kp=1.2,ki=0.9 or Kp=1.2,Ti=4")
+    return {
+        name: as_number(value.removesuffix("s") if name[0] in "Tt" else value, name)
+        for name, value in named.items()
+    }
 
 
 def bounds(items: Iterable[str] | None) -> dict[str, tuple[float, float]] | None:

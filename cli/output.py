@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from gainsmith.reports.tables import Table, legible, worded
 
@@ -41,7 +40,7 @@ def _print_table(table: Table) -> None:
     Console(width=1000, highlight=False).print(drawn)
 
 
-def present(as_json: bool, document: Callable[[], Any], *parts: str | Table) -> None:
+def present(as_json: bool, document: Callable[[], object], *parts: str | Table) -> None:
     try:
         if as_json:
             from gainsmith.tuning.results.storage import json_text

@@ -1,23 +1,34 @@
 """tune, evaluate, step, plot and rerun."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
 
-from typer import Argument, Exit
+from typer import Argument, Context, Exit
 
 from gainsmith.cli import options as opt
+from gainsmith.cli.limits import Limits, with_limit_options
 from gainsmith.cli.output import claim, present, progress_bar, then_save, warn
 from gainsmith.reports.tables import Table
 
 if TYPE_CHECKING:
+    from gainsmith.plants.model import Plant
     from gainsmith.tuning.results.open_loop import OpenLoop
     from gainsmith.tuning.results.result import Result
 
 _FILES = ("result.json", "response.csv", "response.png", "nyquist.png", "convergence.png")
 
 
-def _plant(name: str, settings: list[str] | None) -> Any:
+class _Call(NamedTuple):
+    """How a command was called. `plant_words` name the plant on which given gains were judged."""
+
+    typed: Sequence[str]
+    as_json: bool
+    out: Path | None
+    plant_words: Sequence[str] = ()
+
+
+def _plant(name: str, settings: list[str] | None) -> "Plant":
     from gainsmith.plants.build import plant
 
     return plant(name, **opt.values(settings))
@@ -49,21 +60,42 @@ def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
     }
 
 
-def _deliver(result: "Result", as_json: bool, out: Path | None) -> None:
-    from gainsmith.reports.loop_tables import results_table, signals_table, task_lines
+def _for_a_person(result: "Result", call: _Call) -> list[str | Table]:
+    from gainsmith.cli.next_step import next_step
+    from gainsmith.reports.loop_tables import results_table, signals_table
+    from gainsmith.reports.summary import lead_lines, task_lines
 
-    columns = {"tuned": result, **result.rules} if result.optimizer else {"value": result}
-    with then_save(
-        out, lambda: _result_files(result), f"Saved the result and its figures in {out}"
-    ):
-        tables = results_table(columns), signals_table(result)
-        present(as_json, result.to_dict, *task_lines(result), *tables)
-        warn(result.warnings)
+    columns = {"value": result}
+    signals = [signals_table(result)]
+    if result.optimizer:
+        columns = {"tuned" if result.feasible else "nearest": result}
+        if result.current:
+            columns["current"] = result.current
+            signals.append(signals_table(result.current, "The same with the current gains"))
+        columns |= result.rules
+    return [
+        *lead_lines(result),
+        next_step(result, call.typed, call.out, call.plant_words),
+        results_table(columns),
+        *signals,
+        "",
+        *task_lines(result),
+    ]
+
+
+def _deliver(result: "Result", call: _Call) -> None:
+    from gainsmith.reports.summary import all_warnings
+
+    saved = f"Saved the result and its figures in {call.out}"
+    with then_save(call.out, lambda: _result_files(result), saved):
+        parts = [] if call.as_json else _for_a_person(result, call)
+        present(call.as_json, result.to_dict, *parts)
+        warn(all_warnings(result))
     if result.interrupted:
         raise Exit(130)
 
 
-def _search(job: Callable[..., "Result"], as_json: bool, out: Path | None) -> None:
+def _search(job: Callable[..., "Result"], call: _Call) -> None:
     from gainsmith.tuning.tune import TuningError
 
     try:
@@ -71,16 +103,29 @@ def _search(job: Callable[..., "Result"], as_json: bool, out: Path | None) -> No
             result = job(progress)
     except TuningError as error:
         if error.result and error.result.stable:  # the nearest miss is worth seeing
-            _deliver(error.result, as_json, out)
-        elif error.result and as_json:
-            present(as_json, error.result.to_dict)
+            _deliver(error.result, call)
+        elif error.result and call.as_json:
+            present(call.as_json, error.result.to_dict)
         raise
-    _deliver(result, as_json, out)
+    _deliver(result, call)
 
 
+@with_limit_options
 def tune(
+    context: Context,
     plant: opt.Plant,
+    *,
+    limits: Limits,
     controller: opt.Controller = None,
+    controller_options: opt.ControllerOptions = None,
+    current: Annotated[
+        str | None,
+        opt.text(
+            "--current",
+            "GAINS",
+            "The gains in use now, such as Kp=2,Ti=10, to show beside the new.",
+        ),
+    ] = None,
     cost: opt.Cost = None,
     optimizer: Annotated[
         str, opt.text("--optimizer", "NAME", "Default auto; `gainsmith list` names them.")
@@ -90,13 +135,6 @@ def tune(
     bound: opt.Bounds = None,
     horizon: opt.Horizon = None,
     robust: opt.Robust = False,
-    max_ms: opt.MaxMs = None,
-    max_overshoot: Annotated[
-        float | None, opt.text("--max-overshoot", "PERCENT", "After a set-point step.")
-    ] = None,
-    max_noise_gain: Annotated[
-        float | None, opt.text("--max-noise-gain", "X", "Highest kp + kd/tf; inf lifts the limit.")
-    ] = None,
     uncertainty: Annotated[
         list[str] | None,
         opt.text(
@@ -121,23 +159,48 @@ def tune(
 ) -> None:
     """Find the best gains for a plant.
 
-    A preset gets its paper's problem. Your own plant gets the least load IAE under Ms <= 1.6.
+    Your own plant gets the least load IAE under default limits: Ms <= 1.6, Mt <= 1.4, at most 5 %
+    overshoot, and little noise on the actuator. These give way where they cannot be met, and inf
+    lifts one. A limit that you state always holds. A preset gets its paper's problem.
     """
     claim(out, force, *_FILES)
     model = _plant(plant, settings)
-    keywords: dict[str, Any] = {
-        "controller": controller, "cost": cost, "cost_options": opt.values(cost_options),
-        "bounds": opt.bounds(bound), "horizon": horizon, "derivative_filter": derivative_filter,
-        "per_area": per_area, "robust": robust, "max_ms": max_ms, "max_overshoot": max_overshoot,
-        "max_noise_gain": max_noise_gain, "uncertainty": opt.shares(uncertainty),
-        "optimizer": optimizer, "options": opt.values(options), "budget": budget, "seed": seed,
-    }  # fmt: skip
-    from gainsmith.tuning.tune import tune
+    in_use = None if current is None else opt.gains(current)
+    of_the_search = opt.values(options)
+    from gainsmith.tuning.design.task import Request
+    from gainsmith.tuning.tune import Progress, tune
 
-    _search(lambda progress: tune(model, progress=progress, **keywords), as_json, out)
+    problem = Request(
+        controller=controller,
+        controller_options=opt.values(controller_options),
+        cost=cost,
+        cost_options=opt.values(cost_options),
+        bounds=opt.bounds(bound),
+        horizon=horizon,
+        derivative_filter=derivative_filter,
+        per_area=per_area,
+        robust=robust,
+        uncertainty=opt.shares(uncertainty),
+    )
+    request = cast(Request, {**problem, **limits})
+
+    def job(progress: Progress) -> "Result":
+        return tune(
+            model,
+            optimizer=optimizer,
+            options=of_the_search,
+            budget=budget,
+            seed=seed,
+            progress=progress,
+            current=in_use,
+            **request,
+        )
+
+    _search(job, _Call(context.obj, as_json, out))
 
 
 def rerun(
+    context: Context,
     result: Annotated[Path, Argument(metavar="RESULT", help="A result.json, or its folder.")],
     as_json: opt.Json = False,
     out: opt.Out = None,
@@ -149,15 +212,22 @@ def rerun(
 
     claim(out, force, *_FILES)
     earlier = load(result)
-    _search(lambda progress: rerun(earlier, progress), as_json, out)
+    _search(lambda progress: rerun(earlier, progress), _Call(context.obj, as_json, out))
 
 
 def evaluate(
+    context: Context,
     plant: opt.Plant,
     gains: Annotated[
-        str, opt.text("--gains", "kp=X,ki=X", "Parallel form: kp, ki, kd, tf, beta, gamma.")
+        str,
+        opt.text(
+            "--gains",
+            "GAINS",
+            "Such as kp=1.2,ki=0.9,kd=0.3,tf=0.02, or Kp=2,Ti=10,Td=0.5, or another controller's.",
+        ),
     ],
     controller: opt.Controller = None,
+    controller_options: opt.ControllerOptions = None,
     cost: opt.Cost = None,
     horizon: opt.Horizon = None,
     settings: opt.Settings = None,
@@ -178,8 +248,10 @@ def evaluate(
         cost=cost,
         cost_options=opt.values(cost_options),
         horizon=horizon,
+        controller_options=opt.values(controller_options),
     )
-    _deliver(result, as_json, out)
+    plant_words = [plant.strip(), *(word for one in settings or () for word in ("--set", one))]
+    _deliver(result, _Call(context.obj, as_json, out, plant_words))
 
 
 def step(
@@ -210,7 +282,13 @@ def plot(
         Path, opt.text("--out", "FILE", "Ends in .png, .svg or .pdf (default figure.png).")
     ] = Path("figure.png"),
     kind: Annotated[
-        str, opt.text("--kind", "NAME", "response (the default), convergence or nyquist.")
+        str,
+        opt.text(
+            "--kind",
+            "NAME",
+            "response (the default), bode, nyquist, convergence, or tradeoff: the least load IAE "
+            "against Ms.",
+        ),
     ] = "response",
     labels: Annotated[
         list[str] | None, opt.text("--label", "TEXT", "One for each file, in order.")
@@ -219,24 +297,29 @@ def plot(
     force: opt.Force = False,
 ) -> None:
     """Overlay saved results, or rig logs and their IAE."""
+    from gainsmith.hardware.log import Recording
     from gainsmith.reports.loop_tables import results_table
-    from gainsmith.reports.overlay import labelled, plot
+    from gainsmith.reports.overlay import labelled, plot, with_controllers, with_current
     from gainsmith.reports.style import format_of, rendered
     from gainsmith.tuning.results.result import FORMAT, Result
 
     claim(out.parent, force, out.name)
     named = labelled(files, labels)
+    shown = named if labels else with_controllers(named)
     file_format = format_of(out)
-    image = rendered(plot(*named.values(), kind=kind, labels=[*named]), file_format)
-    if all(isinstance(item, Result) for item in named.values()):
-        records, table = (
-            [{"name": name, "cost": one.cost} for name, one in named.items()],
-            results_table(named),
-        )
+    image = rendered(plot(*shown.values(), kind=kind, labels=[*shown]), file_format)
+    records: list[dict[str, object]]
+    if results := {name: one for name, one in shown.items() if isinstance(one, Result)}:
+        records = [
+            {"name": name, "cost": one.cost, "controller": one.task.controller.name}
+            for name, one in zip(named, results.values(), strict=True)
+        ]
+        table = results_table(with_current(results))
     else:
         records = [
             {"name": name, "iae": one.iae, "duration": one.column("time")[-1]}
             for name, one in named.items()
+            if isinstance(one, Recording)
         ]
         table = Table.of("", records, {"name": "run", "iae": "IAE (°C·s)", "duration": "seconds"})
     document = {"format": FORMAT, "kind": "plot", "figure": str(out), "items": records}

@@ -1,18 +1,24 @@
 """The tables and the CSV of a loop."""
 
+import math
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from gainsmith.controllers.catalogue import GAMMA, KD, KI, KP
 from gainsmith.plants.model import Plant
+from gainsmith.reports.gains import ALL_DIGITS, is_a_time
+from gainsmith.reports.summary import noise_share
 from gainsmith.reports.tables import Table
 from gainsmith.tuning.analysis.margins import Margins
 from gainsmith.tuning.analysis.response import Response
-from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
+from gainsmith.tuning.results.rounding import rounded_gains, rounded_standard_form, significant
 from gainsmith.tuning.results.storage import csv_text
+
+Facts = dict[str, float | bool | None]  # by the labels of their rows
 
 _STEP = {
     "final_value": "final value",
@@ -21,82 +27,189 @@ _STEP = {
     "overshoot": "overshoot (%)",
     "undershoot": "undershoot (%)",
 }
-_MARGINS = {
-    "gain": "gain margin",
-    "phase": "phase margin (°)",
-    "delay": "delay margin (s)",
-    "ms": "Ms",
-    "mt": "Mt",
-}
-_LOAD = {"iae": "load IAE", "peak": "load peak"}
-_STANDARD = {"Kp": "", "Ti": " (s)", "Td": " (s)"}
+_DIGITS, _DIGITS_OF_A_COST = 3, 4
 
 
-def step_facts(step: Mapping[str, Any]) -> dict[str, Any]:
+class Units(NamedTuple):
+    """Of the output and the input, or empty where they are not known."""
+
+    output: str = ""
+    input: str = ""
+
+    @classmethod
+    def shared_by(cls, plants: Collection[Plant]) -> "Units":
+        """A regulator's figures mix signals of several units."""
+        found = {
+            cls() if one.regulator else cls(one.outputs[one.scored[0]].unit, one.inputs[0].unit)
+            for one in plants
+        }
+        return found.pop() if len(found) == 1 else cls()
+
+    def of_both(self, pattern: str) -> str:
+        """A unit that is made of the output's, {y}, and the input's, {u}."""
+        if not (self.output and self.input) or self.output == self.input:
+            return ""
+        y, u = (unit if {*"/·* "}.isdisjoint(unit) else f"({unit})" for unit in self)
+        return pattern.format(y=y, u=u)
+
+    @property
+    def load_iae(self) -> str:
+        return "s" if self.output and self.output == self.input else self.of_both("{y}·s/{u}")
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def _short(value: float | None, digits: int = _DIGITS) -> float | None:
+    return None if value is None else significant(value, digits)
+
+
+def step_facts(step: Mapping[str, float | None]) -> Facts:
     return {label: step[name] for name, label in _STEP.items()}
 
 
-def _step(found: Result | OpenLoop) -> dict[str, Any]:
+def _step(found: Result | OpenLoop, units: Units) -> Facts:
+    step = found.step
     if found.plant.regulator:
-        return {_STEP["settling_time"]: found.step.settling_time}
-    return step_facts(vars(found.step))
+        return {_STEP["settling_time"]: _short(step.settling_time)}
+    over, under = (share and round(share, 1) for share in (step.overshoot, step.undershoot))
+    return {
+        with_unit(_STEP["final_value"], units.output): _short(step.final_value, 4),
+        _STEP["rise_time"]: _short(step.rise_time),
+        _STEP["settling_time"]: _short(step.settling_time),
+        _STEP["overshoot"]: _short(over),
+        _STEP["undershoot"]: _short(under),
+    }
 
 
 def _has_stable_poles(margins: Margins) -> bool:
     return margins.ms is not None
 
 
-def _margins(margins: Margins) -> dict[str, float | None]:
-    """A stable loop's missing margin is an infinite one; an unstable loop's is none at all."""
-    missing = np.inf if _has_stable_poles(margins) else None
-    values = {label: getattr(margins, name) for name, label in _MARGINS.items()}
-    return {label: missing if value is None else value for label, value in values.items()}
-
-
-def _facts(result: Result, any_runs_away: bool) -> dict[str, Any]:
-    task = result.task
-    standard = {
-        f"{name}{_STANDARD[name[:2]]}": value for name, value in result.standard_form.items()
+def _margins(margins: Margins) -> Facts:
+    """A stable loop's missing gain or phase margin is infinite. All else is then undefined."""
+    missing = math.inf if _has_stable_poles(margins) else None
+    values = {
+        "Ms": margins.ms,
+        "Mt": margins.mt,
+        "gain margin": missing if margins.gain is None else margins.gain,
+        "phase margin (°)": missing if margins.phase is None else margins.phase,
+        "delay margin (s)": margins.delay,
+        "crossover (rad/s)": margins.crossover,
+        "phase crossover (rad/s)": margins.phase_crossover,
     }
-    small_steps = _has_stable_poles(result.margins)
-    facts = {
-        **result.gains,
-        **standard,
-        f"cost ({task.cost_name})": result.cost if result.stable else None,
-        "stable": result.stable,
-        **_step(result),
-        **({"stable for small steps": small_steps} if any_runs_away else {}),
-        **_margins(result.margins),
-        **{label: getattr(result.load, name) for name, label in _LOAD.items()},
-    }
-    if task.constrained:
-        facts["meets constraints"] = result.feasible
-    return facts
+    return {label: _short(value) for label, value in values.items()}
 
 
 def _gain_names(results: Collection[Result]) -> list[str]:
     """Each controller's in its own order, also where results state different ones."""
     names: dict[str, float] = {}
+    per_loop = set()
     for controller in dict.fromkeys(result.task.controller for result in results):
         own = [result.gains for result in results if result.task.controller == controller]
-        names |= controller.in_order({name: 0.0 for gains in own for name in gains})
-    return [*names]
+        stated = {name: 0.0 for gains in own for name in gains}
+        names |= controller.in_order(stated)
+        for gain, loop in map(controller.split, stated):
+            if loop is not None:
+                per_loop.add(gain)
+    pids = [one.law.named for one in results if one.task.controller.is_pid]
+    if len({law[GAMMA.name][0] for law in pids if law[KD.name].any()}) > 1:
+        names[GAMMA.name] = 0.0  # no one need have stated it, since the defaults differ
+    # A gain that some result has for each loop is shown loop by loop for all.
+    return [
+        name for name in names if not (name in per_loop and {f"{name}1", f"{name}2"} <= {*names})
+    ]
+
+
+def _gain(result: Result, name: str) -> float | None:
+    """Also one that the result leaves at its default, or shares between its loops."""
+    controller, rounded = result.task.controller, rounded_gains(result)
+    gain, loop = controller.split(name)
+    if name in rounded:
+        return rounded[name]
+    if gain not in controller.names or (loop is not None and loop >= result.plant.loops):
+        return None
+    if loop is None and any(controller.split(one)[0] == gain for one in rounded):
+        return None
+    return rounded.get(gain, controller.gain(gain).default)
+
+
+def _gain_label(name: str, results: Collection[Result], units: Units) -> str:
+    owners = [one.task.controller for one in results if _gain(one, name) is not None]
+    if all(is_a_time(controller, name) for controller in owners):
+        return with_unit(name, "s")
+    patterns = {KP.name: "{u}/{y}", KI.name: "{u}/{y}/s", KD.name: "{u}·s/{y}"}
+    has_units = name in patterns and all(controller.is_pid for controller in owners)
+    return with_unit(name, units.of_both(patterns[name]) if has_units else "")
+
+
+def _standard_times(result: Result, numbered: bool) -> Facts:
+    """Kp is kp, which has its row already."""
+    times = {name: one for name, one in rounded_standard_form(result).items() if name[0] == "T"}
+    if numbered and "Ti" in times and result.plant.loops > 1:
+        loops = range(1, result.plant.loops + 1)
+        times = {f"{name}{loop}": one for loop in loops for name, one in times.items()}
+    return {with_unit(name, "s"): seconds for name, seconds in times.items()}
+
+
+def _load(result: Result, units: Units) -> Facts:
+    return {
+        with_unit("load IAE", units.load_iae): _short(result.load.iae),
+        with_unit("load peak", units.of_both("{y}/{u}")): _short(result.load.peak),
+    }
+
+
+def _noise(result: Result, units: Units) -> Facts:
+    facts = {
+        with_unit("control noise", units.input): result.control_noise,
+        "control noise (% of range)": noise_share(result),
+    }
+    return {label: _short(value) for label, value in facts.items() if value is not None}
+
+
+def _cost(result: Result) -> Facts:
+    cost = _short(result.cost, _DIGITS_OF_A_COST) if result.stable else None
+    return {f"cost ({result.task.cost_name})": cost}
+
+
+def _stability(result: Result, any_runs_away: bool) -> Facts:
+    facts: Facts = {"stable": result.stable}
+    if any_runs_away:
+        facts["stable for small steps"] = _has_stable_poles(result.margins)
+    if result.task.constrained:
+        facts["meets constraints"] = result.feasible
+    return facts
 
 
 def results_table(results: Mapping[str, Result]) -> Table:
-    runs_away = any(not one.stable and _has_stable_poles(one.margins) for one in results.values())
-    columns = [_facts(result, runs_away) for result in results.values()]
-    gains = _gain_names(results.values())
-    labels = dict.fromkeys([*gains, *(label for facts in columns for label in facts)])
-    return Table(
-        "", ["", *results], [[label, *(facts.get(label) for facts in columns)] for label in labels]
-    )
+    """A column for each result. Rows of a kind stay together, whichever results have them."""
+    every = [*results.values()]
+    units = Units.shared_by([one.plant for one in every])
+    runs_away = any(not one.stable and _has_stable_poles(one.margins) for one in every)
+    numbered = any("Ti1" in one.standard_form for one in every)
+    rows: list[list[object]] = [
+        [_gain_label(name, every, units), *(_gain(one, name) for one in every)]
+        for name in _gain_names(every)
+    ]
+    for columns in (
+        [_standard_times(one, numbered) for one in every],
+        [_cost(one) for one in every],
+        [_stability(one, runs_away) for one in every],
+        [_step(one, units) for one in every],
+        [_load(one, units) for one in every],
+        [_noise(one, units) for one in every],
+        [_margins(one.margins) for one in every],
+    ):
+        labels = dict.fromkeys(label for facts in columns for label in facts)
+        rows += [[label, *(facts.get(label) for facts in columns)] for label in labels]
+    return Table("", ["", *results], rows, ALL_DIGITS)
 
 
 def open_loop_table(found: OpenLoop) -> Table:
     facts = {
         "plant is stable": found.stable,
-        **_step(found),
+        **_step(found, Units.shared_by([found.plant])),
         "unity feedback is stable": _has_stable_poles(found.margins),
         **_margins(found.margins),
     }
@@ -104,36 +217,13 @@ def open_loop_table(found: OpenLoop) -> Table:
     return Table(title, ["", "value"], [*facts.items()])
 
 
-def signals_table(found: Result | OpenLoop) -> Table:
+def signals_table(found: Result | OpenLoop, title: str = "After the load step") -> Table:
     rows = [
-        [one.label, *vars(found.signals[one.name]).values()]
+        [one.label, *map(_short, vars(found.signals[one.name]).values())]
         for one in found.plant.outputs
         if found.signals and found.stable
     ]
-    return Table("After the load step", ["", "final value", "peak", "settling time (s)"], rows)
-
-
-def task_lines(result: Result) -> list[str]:
-    """The problem that was solved, with every default that went into it."""
-    task = result.task
-    lines = [
-        f"{result.plant.name}: {task.controller.name}, {task.cost_name} over {task.horizon:.4g} s"
-    ]
-    if result.optimizer:
-        lines[0] += f"; {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
-        box = ", ".join(f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items())
-        lines.append(
-            f"bounds{' (worked out)' if {*task.worked_out} & {*task.bounds} else ''}: {box}"
-        )
-    if task.controller.is_fractional:
-        lines.append(f"fractional powers: Oustaloup's approximation, {task.controller.oustaloup}")
-    held = [REQUIREMENTS[name].describe(limit) for name, limit in task.limits.items()]
-    held += [f"{name} ±{100 * share:g} %" for name, share in task.uncertainty.items()]
-    if task.over_errors:
-        held.append("stable over two standard errors of the model")
-    if held:
-        lines.append(f"constraints: {', '.join(held)}")
-    return lines
+    return Table(title, ["", "final value", "peak", "settling time (s)"], rows)
 
 
 def response_csv(plant: Plant, response: Response) -> str:

@@ -1,50 +1,98 @@
-"""Figures of tuned loops: responses, convergence and the Nyquist curve."""
+"""Figures of tuned loops: their responses, and how their searches converged."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from gainsmith.plants.model import Plant, Signal
-from gainsmith.reports.style import GUIDE, legend, line, literal, panels, thinned
-from gainsmith.tuning.analysis.margins import nyquist
+from gainsmith.plants.model import Array, Plant, Signal
+from gainsmith.plants.presets import PRESETS
+from gainsmith.reports.style import GUIDE, NOTE, legend, line, literal, panels, thinned
 from gainsmith.tuning.analysis.metrics import settling_horizon
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.simulation import derivative_impulse
+from gainsmith.tuning.design.task import HORIZON
 from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
 
 Results = Mapping[str, Result]
 TIME = "time (s)"
+_LONGEST_TAIL = 4.0  # times what it is shown beside
+_ROOM_FOR_OTHERS = 0.5  # of the framed curves' range, on each side
+
+
+def _while_it_moves(result: Result, load: bool) -> float:
+    plant = result.plant
+    horizon, _ = settling_horizon(plant, result.law, load, 0.01)
+    response = result.response(load, horizon)
+    scored = np.array([response.signals[plant.outputs[k].name] for k in plant.scored])
+    misses = np.nan_to_num(np.abs(scored - scored[:, -1:])).max(0)
+    last = response.t[misses > 0.01 * misses.max()].max(initial=0.0) or horizon / 20
+    if not load and (settling := result.step.settling_time):
+        # Long enough to see it stay, and without a slow creep inside the band.
+        return float(np.clip(1.3 * last, 1.5 * settling, 3 * settling))
+    return 1.3 * last
 
 
 def window(result: Result, load: bool) -> float:
-    """A stated horizon for the step that it was stated for; else as long as anything happens."""
+    """As long as anything happens; or the user's horizon, for the step that it was stated for."""
     task, plant = result.task, result.plant
-    own_step = plant.regulator or load == (task.cost == "load-iae")
-    if not result.stable or (own_step and "horizon" not in task.worked_out):
+    preset = PRESETS.get(plant.recipe.get("preset", ""))
+    is_stated = HORIZON not in task.worked_out and not (preset and task.horizon == preset.horizon)
+    if not result.stable or (is_stated and (plant.regulator or load == task.after_load)):
         return task.horizon
-    horizon, _ = settling_horizon(plant, result.law, load, 0.01)
-    response = result.response(load, horizon)
-    misses = np.nan_to_num(np.abs(response.output - response.output[-1]))
-    return min(horizon, 1.3 * response.t[misses > 0.01 * misses.max()].max(initial=horizon / 20))
+    seconds = _while_it_moves(result, load)
+    if not load:
+        return seconds
+    # With next to no integral action, a load's tail would squeeze all else against the axis.
+    beside = task.horizon if plant.regulator else _while_it_moves(result, False)
+    return min(seconds, max(task.horizon, _LONGEST_TAIL * beside))
 
 
-def _draw(axes: Any, response: Response, signal: Signal, **style: Any) -> None:
+def _framed(results: Results, lead: bool) -> list[Result]:
+    """Those that set the axes. An unstable one would flatten the rest."""
+    first, *others = results.values()
+    if lead:
+        return [first, *(one for one in others if one is first.current and one.stable)]
+    return [one for one in results.values() if one.stable] or [first, *others]
+
+
+def _seconds(framed: Sequence[Result], load: bool, lead: bool) -> float:
+    windows = [window(result, load) for result in framed]
+    return min(max(windows), _LONGEST_TAIL * windows[0]) if lead else max(windows)
+
+
+def _draw(axes: Axes, response: Response, signal: Signal, style: Mapping[str, object]) -> Line2D:
     values = response.signals[signal.name]
-    axes.plot(*thinned(response.t, np.where(np.abs(values) < 1e100, values, np.nan)), **style)
+    (curve,) = axes.plot(*thinned(response.t, np.where(np.abs(values) < 1e100, values, np.nan)))
+    curve.set(**style)
     axes.set_ylabel(literal(signal.label))
+    return curve
 
 
-def _hide_kick(axes: Any) -> None:
+def _span(curves: Sequence[Line2D], from_share: float = 0.0) -> tuple[float, float]:
+    """The lowest and highest value and 0, from this share of the time on."""
+    points: list[Array] = [np.array(curve.get_xydata()) for curve in curves]
+    values = np.concatenate([[0.0], *(xy[xy[:, 0] >= from_share * xy[-1, 0], 1] for xy in points)])
+    return float(np.nanmin(values)), float(np.nanmax(values))
+
+
+def _frame(axes: Axes, framed: Sequence[Line2D]) -> None:
+    """All of the framed curves, and as much of the others as leaves those large."""
+    (low, high), (lowest, highest) = _span(framed), _span(axes.get_lines())
+    if room := _ROOM_FOR_OTHERS * (high - low):
+        low, high = max(lowest, low - room), min(highest, high + room)
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+
+
+def _hide_kick(axes: Axes, framed: Sequence[Line2D]) -> None:
     """A derivative's spike would flatten the rest of the control effort."""
-    curves = [np.array(curve.get_xydata()) for curve in axes.get_lines()]
-    later = np.concatenate([xy[xy[:, 0] > 0.02 * xy[-1, 0], 1] for xy in curves])
-    low, high = np.nanmin([*later, 0.0]), np.nanmax([*later, 0.0])
-    spike = max((np.nanmax(np.abs(xy[:, 1]), initial=0.0) for xy in curves), default=0.0)
-    if spike > 5 * (high - low) > 0:
+    low, high = _span(framed, from_share=0.02)
+    spike = max(_span(framed), key=abs)
+    if abs(spike) > 5 * (high - low) > 0:
         axes.set_ylim(low - 0.6 * (high - low), high + 0.6 * (high - low))
         axes.annotate(
             f"peak of {spike:.3g} is off the scale",
@@ -52,12 +100,11 @@ def _hide_kick(axes: Any) -> None:
             xycoords="axes fraction",
             horizontalalignment="right",
             verticalalignment="top",
-            fontsize=7.5,
-            color="0.4",
+            **NOTE,
         )
 
 
-def _mark_impulses(axes: Any, results: Results) -> None:
+def _mark_impulses(axes: Axes, results: Results) -> None:
     """No curve can show an impulse, and without it an ideal derivative would seem to be free."""
     areas = {
         label: area
@@ -90,38 +137,47 @@ def _shown(plant: Plant) -> list[Signal]:
     return [*plant.outputs[:3], plant.inputs[0]]
 
 
+def _style(
+    index: int, label: str, result: Result, lead: bool, is_framed: bool
+) -> dict[str, object]:
+    style = {"label": literal(label) + ("" if result.stable else " (unstable)"), **line(index)}
+    if lead and index == 0:
+        return style | {"linewidth": 1.9, "zorder": 3}
+    return style if is_framed else style | {"linewidth": 1.0, "zorder": 1.9}
+
+
 def response_figure(results: Results, lead: bool = False) -> Figure:
-    """With `lead`, the first result sets the time axis and the others stand behind it."""
-    first = next(iter(results.values()))
-    plant = first.plant
+    """With `lead`, the first result and its current gains set the axes; the rest stand behind."""
+    plant = next(iter(results.values())).plant
     if any(result.plant.regulator != plant.regulator for result in results.values()):
         raise ValueError("load-frequency results cannot share a figure with set-point ones")
+    framed = _framed(results, lead)
     with panels(2, 2, 5.0, sharex="all" if plant.regulator else "col") as (figure, axes):
+        in_frame: dict[Axes, list[Line2D]] = {panel: [] for panel in axes.flat}
         for column, load in enumerate([True] if plant.regulator else [False, True]):
-            seconds = max(
-                window(result, load) for result in ([first] if lead else results.values())
-            )
+            seconds = _seconds(framed, load, lead)
             for index, (label, result) in enumerate(results.items()):
                 own, response = result.plant, result.response(load, seconds)
-                weight = (
-                    {"linewidth": 1.0 if index else 1.9, "zorder": 2 if index else 3}
-                    if lead
-                    else {}
-                )
+                style = _style(index, label, result, lead, result in framed)
                 signals = (
                     _shown(own) if own.regulator else [own.outputs[own.scored[0]], own.inputs[0]]
                 )
                 for panel, signal in zip(
                     axes.flat if own.regulator else axes[:, column], signals, strict=True
                 ):
-                    _draw(panel, response, signal, label=literal(label), **line(index), **weight)
+                    curve = _draw(panel, response, signal, style)
+                    if result in framed:
+                        in_frame[panel].append(curve)
+        if not plant.regulator:
+            in_frame[axes[0, 0]].append(axes[0, 0].axhline(plant.setpoint_step, **GUIDE))
+        for panel, curves in in_frame.items():
+            _frame(panel, curves)
         if plant.regulator:
             figure.suptitle(literal(f"{plant.name}: load step"))
         else:
-            axes[0, 0].axhline(plant.setpoint_step, **GUIDE)
             axes[0, 0].set_title(f"Set-point step of {plant.setpoint_step:g}")
             axes[0, 1].set_title(f"Load step of {plant.load_step:g} at the plant's input")
-            _hide_kick(axes[1, 0])
+            _hide_kick(axes[1, 0], in_frame[axes[1, 0]])
             _mark_impulses(axes[1, 0], results)
         for panel in axes[1]:
             panel.set_xlabel(TIME)
@@ -134,7 +190,7 @@ def open_loop_figure(found: OpenLoop) -> Figure:
     signals = _shown(plant)[:3] if plant.regulator else [plant.outputs[plant.scored[0]]]
     with panels(len(signals), 1, 2.4 + len(signals), sharex=True) as (figure, axes):
         for panel, signal in zip(axes.flat, signals, strict=True):
-            _draw(panel, found.response, signal, **line(0))
+            _draw(panel, found.response, signal, line(0))
         if found.step.final_value is not None:
             axes[0, 0].axhline(found.step.final_value, **GUIDE)
         cause = "load step, no controller" if plant.regulator else "unit step of the input"
@@ -162,33 +218,4 @@ def convergence_figure(results: Results) -> Figure:
         if 0 < lowest < highest / 10:
             panel.set_yscale("log")
         legend(figure, panel)
-    return figure
-
-
-def nyquist_figure(results: Results) -> Figure:
-    with panels(1, 1, 5.0, 5.0) as (figure, axes):
-        panel, circle = axes[0, 0], np.exp(1j * np.linspace(0, 2 * np.pi, 200))
-        panel.plot(circle.real, circle.imag, color="0.8", linewidth=0.8)
-        for index, (label, result) in enumerate(results.items()):
-            curve, ms = nyquist(result.plant, result.law), result.margins.ms
-            curve[~(np.abs(curve) < 50)] = np.nan
-            verdict = f"Ms = {ms:.3g}" if ms else "unstable"
-            if ms and not result.stable:
-                verdict += ", but unstable at its limits"
-            panel.plot(curve.real, curve.imag, label=f"{literal(label)}: {verdict}", **line(index))
-            if ms:
-                colour = line(index)["color"]
-                panel.fill(
-                    circle.real / ms - 1,
-                    circle.imag / ms,
-                    facecolor=colour + "14",
-                    edgecolor=colour,
-                    linewidth=0.7,
-                )
-        panel.plot(-1, 0, "k+", markersize=9)
-        panel.set(
-            xlim=(-2.4, 1.4), ylim=(-2.4, 1.4), aspect="equal", xlabel="Re L(jω)", ylabel="Im L(jω)"
-        )
-        panel.set_title("Loop gain, and the circle of radius 1/Ms round −1")
-        panel.legend(loc="upper left")
     return figure

@@ -1,22 +1,24 @@
 """One call that draws whatever gainsmith makes or saves."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
 from gainsmith.hardware.log import Recording, read_log
-from gainsmith.reports import fit, loops, measured
-from gainsmith.reports.style import format_of, save
+from gainsmith.plants.identify import Identified
+from gainsmith.reports import fit, frequency, loops, measured, tradeoff
+from gainsmith.reports.style import format_of, save, shortened
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result, load
 
-KINDS = {
+KINDS: dict[str, Callable[[loops.Results], Figure]] = {
     "response": loops.response_figure,
+    "bode": frequency.bode_figure,
+    "nyquist": frequency.nyquist_figure,
     "convergence": loops.convergence_figure,
-    "nyquist": loops.nyquist_figure,
+    "tradeoff": tradeoff.tradeoff_figure,
 }
 MAX_OVERLAID = 20
 
@@ -31,14 +33,26 @@ def opened(path: Path) -> tuple[str, Result | Recording]:
     return name, load(path) if path.suffix.lower() == ".json" else read_log(path, name)
 
 
-def labelled(items: Sequence[Any], labels: Sequence[str] | None) -> dict[str, Any]:
+def _controllers_differ(items: Sequence[object]) -> bool:
+    return len({one.task.controller.name for one in items if isinstance(one, Result)}) > 1
+
+
+def _name_of(item: object, by_controller: bool) -> str:
+    if not isinstance(item, Result):
+        return item.name if isinstance(item, Recording) else ""
+    if by_controller:
+        return item.task.controller.name
+    return item.optimizer or "given gains"
+
+
+def labelled(items: Sequence[object], labels: Sequence[str] | None) -> dict[str, object]:
     if not 1 <= len(items) <= MAX_OVERLAID or (labels and len(labels) != len(items)):
         raise ValueError(
             f"give from 1 to {MAX_OVERLAID} things to plot, and a label for each or none"
         )
-    named: dict[str, Any] = {}
+    named: dict[str, object] = {}
     for index, item in enumerate(items):
-        name = getattr(item, "optimizer", None) or "given gains"
+        name = _name_of(item, _controllers_differ(items))
         if isinstance(item, str | os.PathLike):
             name, item = opened(Path(item))
         name = labels[index] if labels else name
@@ -46,22 +60,57 @@ def labelled(items: Sequence[Any], labels: Sequence[str] | None) -> dict[str, An
     return named
 
 
-def _figure(named: dict[str, Any], kind: str) -> Figure:
+def with_controllers(named: Mapping[str, object]) -> dict[str, object]:
+    """Where results are of different controllers, each name also says which."""
+
+    def label(name: str, item: object) -> str:
+        controller = item.task.controller.name if isinstance(item, Result) else name
+        if name == controller or name.startswith(f"{controller} ("):
+            return name
+        return f"{name}: {shortened(controller, 30)}"
+
+    if not _controllers_differ([*named.values()]):
+        return dict(named)
+    return {label(name, item): item for name, item in named.items()}
+
+
+def with_current(results: loops.Results) -> dict[str, Result]:
+    """And after them the gains that were in use, each set of them once."""
+    every, seen = dict(results), []
+    for name, result in results.items():
+        if result.current and (job := (result.plant.recipe, result.current.gains)) not in seen:
+            seen.append(job)
+            every[f"current ({name})" if "current" in every else "current"] = result.current
+    return every
+
+
+def _of_results(results: dict[str, Result], kind: str) -> Figure:
+    first, *others = results.values()
+    if kind in ("convergence", "tradeoff"):
+        return KINDS[kind](results)
+    if kind == "response" and first.optimizer and not others:
+        rules = {name: rule for name, rule in first.rules.items() if rule.stable}
+        return loops.response_figure(with_current(results) | rules, lead=True)
+    return KINDS[kind](with_current(results))
+
+
+def _figure(named: dict[str, object], kind: str) -> Figure:
     items = [*named.values()]
-    if all(isinstance(item, Result) for item in items):
-        if kind == "response" and len(items) == 1 and items[0].optimizer:
-            rules = {name: rule for name, rule in items[0].rules.items() if rule.stable}
-            return loops.response_figure({"tuned": items[0], **rules}, lead=True)
-        return KINDS[kind](named)
+    results = {name: one for name, one in named.items() if isinstance(one, Result)}
+    if len(results) == len(items):
+        return _of_results(results, kind)
     if kind != "response":
         raise ValueError(f"only results of tune and evaluate have a {kind} figure")
-    if all(isinstance(item, Recording) for item in items):
-        return measured.runs_figure(
-            [Recording(name, run.rows, run.heater_unit) for name, run in named.items()]
-        )
+    runs = [
+        Recording(name, run.rows, run.heater_unit)
+        for name, run in named.items()
+        if isinstance(run, Recording)
+    ]
+    if len(runs) == len(items):
+        return measured.runs_figure(runs)
     if len(items) == 1 and isinstance(items[0], OpenLoop):
         return loops.open_loop_figure(items[0])
-    if len(items) == 1 and hasattr(items[0], "fit"):
+    if len(items) == 1 and isinstance(items[0], Identified):
         return fit.fit_figure(items[0])
     raise ValueError(
         "these cannot share a figure; overlay results with results, and logs with logs"
@@ -69,21 +118,27 @@ def _figure(named: dict[str, Any], kind: str) -> Figure:
 
 
 def plot(
-    *items: Any,
+    *items: object,
     path: str | os.PathLike[str] | None = None,
     kind: str = "response",
     labels: Sequence[str] | None = None,
 ) -> Figure:
     """Overlay results, saved results or rig logs; or draw what `step` or `identify` returns.
 
-    `kind` is "response", "convergence" or "nyquist". With `path` the figure is also saved, as
-    PNG, SVG or PDF.
+    `kind` is "response", "bode", "nyquist", "convergence" or "tradeoff". With `path` the figure is
+    also saved, as PNG, SVG or PDF.
     """
     if kind not in KINDS:
         raise ValueError(f"unknown figure {kind!r}; choose from {', '.join(KINDS)}")
     if path is not None:
         format_of(path)
-    figure = _figure(labelled(items, labels), kind)
+    named = labelled(items, labels)
+    if not labels:
+        named = with_controllers(named)
+        first, *others = named.values()
+        if isinstance(first, Result) and first.optimizer and not others:
+            named = {"tuned": first}
+    figure = _figure(named, kind)
     if path is not None:
         save(figure, path)
     return figure

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gainsmith.plants.model import Array
@@ -31,6 +32,7 @@ COLOURS = (
 )
 _DASHES = ("-", "--", "-.", ":")
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (5, 3)), "zorder": 1}
+NOTE: dict[str, Any] = {"fontsize": 7.5, "color": "0.35"}
 _MOST_POINTS = 5000
 _RC: Any = {
     "font.size": 9,
@@ -121,7 +123,7 @@ def panels(
         yield figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def legend(figure: Figure, axes: Any) -> None:
+def legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if len(labels) > 1:
         in_one_row = sum(len(label) + 8 for label in labels) <= 15 * figure.get_figwidth()

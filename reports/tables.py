@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -47,7 +46,7 @@ def legible(text: str, encoding: str) -> str:
     return "".join(symbol if fits(symbol) else _look_alike(symbol) for symbol in text)
 
 
-def worded(value: Any, digits: int = 5) -> str:
+def worded(value: object, digits: int = 5) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -59,14 +58,14 @@ def worded(value: Any, digits: int = 5) -> str:
 class Table:
     title: str
     headings: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     digits: int = 5
 
     @classmethod
     def of(
         cls,
         title: str,
-        records: Sequence[Mapping[str, Any]],
+        records: Sequence[Mapping[str, object]],
         columns: Mapping[str, str],
         digits: int = 5,
     ) -> "Table":
@@ -86,7 +85,7 @@ class Table:
         ]
 
     def latex(self) -> str:
-        def cell(value: Any) -> str:
+        def cell(value: object) -> str:
             text = worded(value, self.digits)
             if isinstance(value, float) and not math.isnan(value):
                 text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text)

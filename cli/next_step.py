@@ -1,0 +1,77 @@
+"""The command that most likely comes after a result, ready to paste."""
+
+import itertools
+import os
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from gainsmith.reports.gains import parallel_form
+from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.results.period import harmless_period
+from gainsmith.tuning.results.result import Result
+
+
+def _quoted(word: str) -> str:
+    if os.name != "nt":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', r"\"") + '"'
+
+
+def _line(purpose: str, *words: str) -> str:
+    return f"Next, {purpose}: {' '.join(map(_quoted, ['gainsmith', *words]))}"
+
+
+def _as_argument(path: Path) -> str:
+    return f"{os.curdir}{os.sep}{path}" if str(path).startswith("-") else str(path)
+
+
+def _saving(result: Result, typed: Sequence[str]) -> str:
+    stem = "tuned" if result.optimizer else "evaluated"
+    names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
+    folder = next(name for name in names if not os.path.lexists(name))
+    end = typed.index("--") if "--" in typed else len(typed)
+    return _line("to save it with figures", *typed[:end], "--out", folder, *typed[end:])
+
+
+def _exporting(result: Result, folder: Path) -> str | None:
+    if not (result.feasible and result.task.controller.is_pid):
+        return None
+    purpose, words = "for C code", ["export", _as_argument(folder), "--to", "c"]
+    if (result.law.gains != result.law.gains[0]).any():
+        purpose, words = "for area 1's C code", [*words, "--area", "1"]
+    if result.plant.actuator.sample_time:
+        return _line(purpose, *words)
+    if period := harmless_period(result.plant, result.law):
+        return _line(f"{purpose} that runs every {period:g} s", *words, "--dt", f"{period:g}")
+    return None
+
+
+def _plotting(folder: Path) -> str:
+    figure = folder / "bode.png"
+    words = ["plot", _as_argument(folder), "--kind", "bode", "--out", _as_argument(figure)]
+    if figure.exists():
+        words.append("--force")
+    return _line("to see the margins", *words)
+
+
+def _tuning(result: Result, plant_words: Sequence[str]) -> str | None:
+    refuses_integral_action = shape(result.plant).integrators < 0
+    if not (plant_words and result.task.controller.is_pid) or refuses_integral_action:
+        return None
+    robust = ["--robust"] if "preset" in result.plant.recipe else []
+    current = parallel_form(result).replace(" ", "")
+    return _line("to tune and compare", "tune", *plant_words, *robust, "--current", current)
+
+
+def next_step(
+    result: Result, typed: Sequence[str], out: Path | None, plant_words: Sequence[str] = ()
+) -> str:
+    """`typed` is the command that made the result. `plant_words` name the plant of given gains."""
+    if result.optimizer and not result.feasible:
+        remedy = "let the search finish" if result.interrupted else "change what the error names"
+        return f"Do not use these gains. Tune again, and {remedy}."
+    if out is None:
+        return _tuning(result, plant_words) or _saving(result, typed)
+    return _exporting(result, out) or _tuning(result, plant_words) or _plotting(out)

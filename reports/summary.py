@@ -1,0 +1,193 @@
+"""A result in plain words: its gains and what the loop does, and the problem that was solved."""
+
+import math
+
+from gainsmith.plants.model import Plant
+from gainsmith.reports.gains import parallel_form, standard_form
+from gainsmith.reports.tables import worded
+from gainsmith.tuning.design.advice import about_the_plant
+from gainsmith.tuning.design.requirements import REQUIREMENTS
+from gainsmith.tuning.design.shortfalls import reached
+from gainsmith.tuning.results.result import Result
+from gainsmith.tuning.results.rounding import significant
+
+_ROBUST_MS, _FRAGILE_MS = 1.7, 2.0
+_NOTABLE_SHARE = 0.005  # of a step
+
+
+def _amount(value: float, unit: str = "") -> str:
+    return f"{worded(significant(value, 3))} {unit}".rstrip()
+
+
+def _joined(clauses: list[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))
+
+
+def noise_share(result: Result) -> float | None:
+    """The control noise in percent of the actuator's range."""
+    span = result.plant.actuator.u_max - result.plant.actuator.u_min
+    if result.control_noise is None or math.isinf(span):
+        return None
+    return 100 * result.control_noise / span
+
+
+def _heading(result: Result) -> str:
+    subject = f"{result.task.controller.name} on {result.plant.name}"
+    if not result.optimizer:
+        return f"Given gains of {subject}:"
+    if not result.feasible:
+        lack = "does not meet the constraints" if result.stable else "is not stable"
+        return f"The nearest miss of {subject}, which {lack}:"
+    return f"{'Best gains so far' if result.interrupted else 'Tuned gains'} of {subject}:"
+
+
+def _gain_lines(result: Result) -> list[str]:
+    if standard := standard_form(result):
+        return [f"  parallel form   {parallel_form(result)}", f"  standard form   {standard}"]
+    return [f"  {parallel_form(result)}"]
+
+
+def _settling(result: Result) -> str:
+    seconds = result.step.settling_time
+    if seconds is None:
+        return "has not settled when the simulation ends"
+    return f"settles in {_amount(seconds, 's')}"
+
+
+def _after_the_setpoint_step(result: Result) -> str:
+    plant, step = result.plant, result.step
+    if step.overshoot is None or step.final_value is None:
+        return "does not follow the set point"
+    clauses = [] if step.rise_time is None else [f"rises in {_amount(step.rise_time, 's')}"]
+    overshoot = round(step.overshoot, 1)
+    clauses.append(f"overshoots by {_amount(overshoot, '%')}" if overshoot else "has no overshoot")
+    words = _joined([*clauses, _settling(result)])
+    share = step.final_value / plant.setpoint_step
+    if abs(share - 1) > _NOTABLE_SHARE:
+        words += f", but ends at {_amount(100 * share, '%')} of the step"
+    return words
+
+
+def _after_the_load_step(result: Result) -> str:
+    signal = result.plant.outputs[result.plant.peaked[0]]
+    metrics = result.signals.get(signal.name)
+    if not metrics or metrics.peak is None:
+        return f"the loop {_settling(result)}"
+    words = f"{signal.name} peaks at {_amount(metrics.peak, signal.unit)}"
+    if metrics.final_value:
+        words += f" and ends at {_amount(metrics.final_value, signal.unit)}"
+    if result.step.settling_time == 0:
+        return f"{words}, within the settling band"
+    return f"{words}, and the loop {_settling(result)}"
+
+
+def _behaviour(result: Result) -> str:
+    """As a clause."""
+    if not result.stable:
+        if result.margins.ms is None:
+            return "the loop is UNSTABLE"
+        return "the loop is UNSTABLE at its limits: it comes to rest only after smaller steps"
+    if result.plant.regulator:
+        return _after_the_load_step(result)
+    return f"the output {_after_the_setpoint_step(result)}"
+
+
+def _the_step(plant: Plant) -> str:
+    if plant.regulator:
+        return "the load step"
+    if plant.linear:  # its size changes nothing
+        return "a set-point step"
+    return (
+        f"a set-point step of {_amount(plant.setpoint_step, plant.outputs[plant.scored[0]].unit)}"
+    )
+
+
+def _robustness(result: Result, ms: float) -> str:
+    margins, causes = result.margins, []
+    if margins.gain is not None:
+        causes.append(f"at {_amount(margins.gain)} times the gain")
+    if margins.delay is not None:
+        causes.append(f"with {_amount(margins.delay, 's') if margins.delay else 'any'} more delay")
+    shown = significant(ms, 3)
+    if shown > _FRAGILE_MS:
+        verdict = "The loop is fragile"
+    elif margins.delay == 0:
+        verdict = "The loop is robust only on paper"
+    else:
+        verdict = "The loop is robust" if shown <= _ROBUST_MS else "The loop is fairly robust"
+    verdict += f" (Ms {_amount(ms)})"
+    if not causes:
+        return f"{verdict}."
+    where = " in the worse area" if result.plant.loops > 1 else ""
+    return f"{verdict}: it turns unstable {_joined(causes, 'or')}{where}."
+
+
+def _noise(result: Result, noise: float) -> str:
+    amount, share = _amount(noise, result.plant.inputs[0].unit), noise_share(result)
+    words = f"Sensor noise moves the actuator by {amount}"
+    if share is None:
+        return f"{words} (rms)."
+    if _amount(share, "%") == amount:
+        return f"{words} of its range (rms)."
+    return f"{words} (rms), which is {_amount(share, '%')} of its range."
+
+
+def lead_lines(result: Result) -> list[str]:
+    """The gains, then how fast and how robust the loop is."""
+    lines = [_heading(result), *_gain_lines(result), ""]
+    cause = f"After {_the_step(result.plant)}" if result.stable else "With these gains"
+    lines.append(f"{cause}, {_behaviour(result)}.")
+    if result.stable and result.margins.ms:
+        lines.append(_robustness(result, result.margins.ms))
+    if result.control_noise is not None:
+        lines.append(_noise(result, result.control_noise))
+    if current := result.current:
+        ms = f" (Ms {_amount(current.margins.ms)})" if current.stable and current.margins.ms else ""
+        lines.append(f"With the current gains, {_behaviour(current)}{ms}.")
+    return lines
+
+
+def _default_limit(result: Result, name: str) -> str:
+    requirement, limit = REQUIREMENTS[name], result.task.default_limits[name]
+    words = requirement.describe(limit)
+    if result.feasible:
+        holds = requirement.is_met(
+            reached(result.plant, result.task, result.law, requirement), limit
+        )
+    else:
+        holds = result.task.limits.get(name) == limit
+    return words if holds else f"{words} (gave way)"
+
+
+def task_lines(result: Result) -> list[str]:
+    """The problem that was solved, with every default that went into it."""
+    task = result.task
+    lines = [f"cost: {task.cost_name} over {task.horizon:.4g} s"]
+    stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
+    stated += [f"{name} ±{100 * share:g} %" for name, share in task.uncertainty.items()]
+    defaults = [_default_limit(result, name) for name in task.default_limits]
+    if task.over_errors:
+        defaults.append("stable over two standard errors of the model")
+    if stated:
+        lines.append(f"constraints: {', '.join(stated)}")
+    if defaults:
+        lines.append(f"default constraints: {', '.join(defaults)}")
+    if task.controller.is_fractional:
+        lines.append(f"fractional powers: Oustaloup's approximation, {task.controller.oustaloup}")
+    if result.optimizer:
+        box = ", ".join(f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items())
+        origin = " (worked out)" if {*task.worked_out} & {*task.bounds} else ""
+        lines.append(f"bounds{origin}: {box}")
+        lines.append(
+            f"search: {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
+        )
+    return lines
+
+
+def all_warnings(result: Result) -> list[str]:
+    """The result's own, then those of the current gains. The plant's are said once."""
+    if not result.current:
+        return [*result.warnings]
+    of_the_plant = {*about_the_plant(result.plant)}
+    theirs = [one for one in result.current.warnings if one not in of_the_plant]
+    return [*result.warnings, *(f"Of the current gains: {one}" for one in theirs)]
