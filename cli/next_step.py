@@ -56,13 +56,16 @@ def _plotting(folder: Path) -> str:
     return _line("to see the margins", *words)
 
 
-def _tuning(result: Result, plant_words: Sequence[str]) -> str | None:
+def _tuning(result: Result, typed: Sequence[str], plant_words: Sequence[str]) -> str | None:
     refuses_integral_action = shape(result.plant).integrators < 0
     if not (plant_words and result.task.controller.is_pid) or refuses_integral_action:
         return None
-    robust = ["--robust"] if "preset" in result.plant.recipe else []
-    current = parallel_form(result).replace(" ", "")
-    return _line("to tune and compare", "tune", *plant_words, *robust, "--current", current)
+    plant, *options = plant_words
+    if "preset" in result.plant.recipe:
+        options.append("--robust")
+    options += ["--current", parallel_form(result).replace(" ", "")]
+    words = [*options, "--", plant] if "--" in typed else [plant, *options]
+    return _line("to tune and compare", "tune", *words)
 
 
 def next_step(
@@ -73,5 +76,5 @@ def next_step(
         remedy = "let the search finish" if result.interrupted else "change what the error names"
         return f"Do not use these gains. Tune again, and {remedy}."
     if out is None:
-        return _tuning(result, plant_words) or _saving(result, typed)
-    return _exporting(result, out) or _tuning(result, plant_words) or _plotting(out)
+        return _tuning(result, typed, plant_words) or _saving(result, typed)
+    return _exporting(result, out) or _tuning(result, typed, plant_words) or _plotting(out)

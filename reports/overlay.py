@@ -1,5 +1,6 @@
 """One call that draws whatever gainsmith makes or saves."""
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ KINDS: dict[str, Callable[[loops.Results], Figure]] = {
     "tradeoff": tradeoff.tradeoff_figure,
 }
 MAX_OVERLAID = 20
+_RINGING_MS = 5.0  # a rule past this rings on and on, over all the other curves
 
 
 def opened(path: Path) -> tuple[str, Result | Recording]:
@@ -67,7 +69,7 @@ def with_controllers(named: Mapping[str, object]) -> dict[str, object]:
         controller = item.task.controller.name if isinstance(item, Result) else name
         if name == controller or name.startswith(f"{controller} ("):
             return name
-        return f"{name}: {shortened(controller, 30)}"
+        return f"{name} ({shortened(controller, 30)})"
 
     if not _controllers_differ([*named.values()]):
         return dict(named)
@@ -89,7 +91,11 @@ def _of_results(results: dict[str, Result], kind: str) -> Figure:
     if kind in ("convergence", "tradeoff"):
         return KINDS[kind](results)
     if kind == "response" and first.optimizer and not others:
-        rules = {name: rule for name, rule in first.rules.items() if rule.stable}
+        rules = {
+            name: rule
+            for name, rule in first.rules.items()
+            if name not in results and rule.stable and (rule.margins.ms or math.inf) <= _RINGING_MS
+        }
         return loops.response_figure(with_current(results) | rules, lead=True)
     return KINDS[kind](with_current(results))
 

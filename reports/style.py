@@ -31,7 +31,7 @@ COLOURS = (
     "#7F7F7F",
 )
 _DASHES = ("-", "--", "-.", ":")
-GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (5, 3)), "zorder": 1}
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (5, 3)), "zorder": 1.8}
 NOTE: dict[str, Any] = {"fontsize": 7.5, "color": "0.35"}
 _MOST_POINTS = 5000
 _RC: Any = {

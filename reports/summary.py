@@ -9,7 +9,7 @@ from gainsmith.tuning.design.advice import about_the_plant
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result
-from gainsmith.tuning.results.rounding import significant
+from gainsmith.tuning.results.rounding import is_on_an_edge, significant
 
 _ROBUST_MS, _FRAGILE_MS = 1.7, 2.0
 _NOTABLE_SHARE = 0.005  # of a step
@@ -42,9 +42,12 @@ def _heading(result: Result) -> str:
 
 
 def _gain_lines(result: Result) -> list[str]:
+    lines = [f"  {parallel_form(result)}"]
     if standard := standard_form(result):
-        return [f"  parallel form   {parallel_form(result)}", f"  standard form   {standard}"]
-    return [f"  {parallel_form(result)}"]
+        lines = [f"  parallel form   {parallel_form(result)}", f"  standard form   {standard}"]
+    if is_on_an_edge(result):
+        lines.append("  These lie on an edge: with fewer digits, the figures below change.")
+    return lines
 
 
 def _settling(result: Result) -> str:

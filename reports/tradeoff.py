@@ -1,7 +1,9 @@
 """The figure of what robustness costs: the least load IAE against Ms."""
 
 import textwrap
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -18,7 +20,7 @@ _FARTHEST = 2.0  # times the curve's last Ms; a rule past that would squeeze the
 _CAPTION_LETTERS = 115
 
 
-def _what_is_held(label: str, curve: Tradeoff) -> str:
+def _what_is_held(owner: str, curve: Tradeoff) -> str:
     held = [REQUIREMENTS[name].describe(limit) for name, limit in curve.limits.items()]
     held += [
         f"{name} = {seconds:g} s" if seconds else "an ideal derivative"
@@ -27,7 +29,7 @@ def _what_is_held(label: str, curve: Tradeoff) -> str:
     held += [f"{name} from {low:g} to {high:g}" for name, (low, high) in curve.bounds.items()]
     if curve.over_errors:
         held.append("stability over the model's errors")
-    words = f"Held along the curve of {literal(label)}: {', '.join(held) or 'nothing but Ms'}."
+    words = f"Also held{owner}: {', '.join(held) or 'nothing'}."
     if curve.out_of_reach:
         words += f" No gains were found for Ms ≤ {curve.out_of_reach:.3g}."
     return words
@@ -47,50 +49,61 @@ def _scale_for_ratios(panel: Axes) -> None:
         panel.set_ylim(0, 1.08 * high)
         return
     panel.set_yscale("log")
-    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+    digits = (1, 2, 3, 5, 7) if high < 20 * low else (1, 2, 5) if high < 1e3 * low else (1,)
+    panel.yaxis.set_major_locator(LogLocator(subs=digits))
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     panel.yaxis.set_minor_formatter(NullFormatter())
 
 
-def tradeoff_figure(results: Results) -> Figure:
-    """A curve for each result. The current gains and the rules are those of the first."""
-    curves = {label: tradeoff(result) for label, result in results.items()}
+def _draw_curve(panel: Axes, curve: Tradeoff, label: str, index: int) -> None:
+    limits, costs, _ = zip(*curve.points, strict=True)
+    panel.plot(limits, costs, label=label, marker="o", markersize=3.5, **line(index))
+
+
+def _draw_designs(panel: Axes, results: Results, curves: Sequence[Tradeoff]) -> Iterator[str]:
+    """The results as stars, and the first one's current gains and rules. Yields the caption."""
     first = next(iter(results.values()))
     designs = [*results.items(), *([("current", first.current)] if first.current else [])]
-    designs += first.rules.items()
-    farthest = _FARTHEST * max(curve.points[-1].max_ms for curve in curves.values())
-    caption = ["Each dot is a tuning for the least load IAE, on the nominal plant."]
-    caption += [_what_is_held(label, curve) for label, curve in curves.items()]
+    farthest = _FARTHEST * max(curve.points[-1].max_ms for curve in curves)
+    left_out, any_hollow = [], False
+    for index, (label, design) in enumerate([*designs, *first.rules.items()]):
+        if reason := _why_not_drawn(design, farthest):
+            left_out.append(f"{literal(label)} ({reason})")
+            continue
+        is_own = index < len(results)
+        is_hollow = not curves[index if is_own else 0].admits(design)
+        any_hollow |= is_hollow
+        panel.plot(
+            np.array([design.margins.ms]),
+            np.array([design.load.iae]),
+            label=literal(label),
+            linestyle="none",
+            marker="*" if is_own else _MARKERS[(index - len(results)) % len(_MARKERS)],
+            markersize=12 if is_own else 6,
+            fillstyle="none" if is_hollow else "full",
+            color=line(index)["color"],
+            zorder=4 if is_own else 3,
+        )
+    if any_hollow:
+        yield "A hollow mark breaks these limits."
+    if left_out:
+        yield f"Not drawn: {', '.join(left_out)}."
+
+
+def tradeoff_figure(results: Results) -> Figure:
+    curves = [tradeoff(result) for result in results.values()]
+    first = next(iter(results.values()))
+    caption = [
+        "Each dot is a tuning for the least load IAE within that Ms, whatever its overshoot."
+    ]
     with panels(1, 1, 4.4 + 0.2 * len(curves)) as (figure, axes):
-        panel, left_out = axes[0, 0], []
-        for index, (label, curve) in enumerate(curves.items()):
-            panel.plot(
-                [point.max_ms for point in curve.points],
-                [point.load_iae for point in curve.points],
-                label=f"best {literal(results[label].task.controller.name)}",
-                marker="o",
-                markersize=3.5,
-                **line(index),
-            )
-        for index, (label, design) in enumerate(designs):
-            if reason := _why_not_drawn(design, farthest):
-                left_out.append(f"{literal(label)} ({reason})")
-                continue
-            is_own = index < len(results)
-            panel.plot(
-                design.margins.ms,
-                design.load.iae,
-                label=literal(label),
-                linestyle="none",
-                marker="*" if is_own else _MARKERS[(index - len(results)) % len(_MARKERS)],
-                markersize=14 if is_own else 7,
-                markeredgecolor="white",
-                markeredgewidth=0.6,
-                color=line(index)["color"],
-                zorder=4 if is_own else 3,
-            )
-        if left_out:
-            caption.append(f"Not drawn: {', '.join(left_out)}.")
+        panel = axes[0, 0]
+        for index, (label, result) in enumerate(results.items()):
+            owner = f" for {literal(label)}" if len(results) > 1 else ""
+            name = f"best{owner}" if owner else f"best {literal(result.task.controller.name)}"
+            _draw_curve(panel, curves[index], name, index)
+            caption.append(_what_is_held(owner, curves[index]))
+        caption += _draw_designs(panel, results, curves)
         panel.margins(x=0.04)
         _scale_for_ratios(panel)
         unit = Units.shared_by([one.plant for one in results.values()]).load_iae

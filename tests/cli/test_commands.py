@@ -84,6 +84,11 @@ def test_step_and_an_unstable_evaluation_are_results_not_errors(cli):
         ("evaluate avr --gains kp=1,5", "decimal point"),
         ("evaluate avr --gains kp=1,kd=1 --controller pi", "no gain 'kd'"),
         ("evaluate avr", "--gains"),
+        ("evaluate avr --gains kp=∞", "finite"),
+        ("evaluate avr --gains Kp=1,Ti=2min", "Ti must be a number"),
+        ("tune avr --current 1,2,3", "Kp=1.2,Ti=4"),
+        ("tune avr --min-phase-margin 200", "below 180"),
+        ("tune avr --controller-option order=3", "no fractional power"),
         ("plot absent.json", "does not exist"),
         ("export absent.json --to c --dt 1", "does not exist"),
         ("identify absent.csv", "does not exist"),
@@ -179,9 +184,17 @@ def test_list_names_everything(cli):
     assert "reheat" in cli("list lfc").out and "gliding_constant" in cli("list ssa").out
 
 
-def test_help_imports_nothing_heavy():
+def test_list_gives_each_controllers_law(cli):
+    listed = cli("list controllers --json").json
+    assert listed["controllers"]["pi"] == "kp, ki" and listed["laws"]["pi"] == "kp + ki/s"
+    assert listed["laws"].keys() == listed["controllers"].keys()
+    assert "k*(t_lead*s + 1)/(t_lag*s + 1)" in cli("list").out
+
+
+@pytest.mark.parametrize("words", [["--help"], ["tune", "--help"]])
+def test_help_imports_nothing_heavy(words):
     imports = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"],
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *words],
         capture_output=True,
         text=True,
         check=True,

@@ -66,3 +66,19 @@ def test_a_users_name_stays_text_in_every_file(tmp_path):
     assert r"\$\textbackslash{}bad\{ \& 50\%\_\# & auto" in (tmp_path / "summary.tex").read_text(
         "utf-8"
     )
+
+
+def test_the_response_figure_frames_the_tuned_loop():
+    result = gainsmith.tune("hfe", current={"kp": 9, "ki": 1})
+    figure = result.plot()
+    panel = figure.axes[0]
+    assert 1 / 3.01 < result.step.settling_time / panel.get_xlim()[1] < 1 / 1.4
+    assert np.ptp(panel.get_ylim()) < 2.5 * (1 + result.step.overshoot / 100)
+    names = [text.get_text() for text in figure.legends[0].texts]
+    assert names[:2] == ["tuned", "current (unstable)"] and "Ziegler–Nichols" not in names
+
+
+def test_unnamed_results_are_told_apart_by_their_controllers():
+    gains = ({"kp": 1, "ki": 0.5}, {"k": 1, "t_lead": 1, "t_lag": 2})
+    figure = gainsmith.plot(*(gainsmith.evaluate("avr", one) for one in gains))
+    assert [text.get_text() for text in figure.legends[0].texts] == ["pi", "lead-lag"]

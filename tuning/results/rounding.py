@@ -85,6 +85,12 @@ def rounded_gains(result: Result) -> Mapping[str, float]:
     return _rounded(result, result.gains)
 
 
+def is_on_an_edge(result: Result) -> bool:
+    """Whether the gains need more digits than anyone would type."""
+    rounded = rounded_gains(result)
+    return _to_digits(rounded, _MOST_TYPED) != rounded
+
+
 @lru_cache(maxsize=64)
 def rounded_standard_form(result: Result) -> Mapping[str, float]:
     """Kp, Ti and Td, then any filter and weights. It is empty unless there is a PID with a kp."""

@@ -11,7 +11,13 @@ from gainsmith.plants.presets import PRESETS
 from gainsmith.tuning.analysis.figures import Figures
 from gainsmith.tuning.design.gain_scales import default_noise_gain
 from gainsmith.tuning.design.request import ROBUST_COST
-from gainsmith.tuning.design.requirements import CONTROL_NOISE, MS, NOISE_GAIN, RESPONSE_TIME
+from gainsmith.tuning.design.requirements import (
+    CONTROL_NOISE,
+    MS,
+    NOISE_GAIN,
+    REQUIREMENTS,
+    RESPONSE_TIME,
+)
 from gainsmith.tuning.design.task import Bounds, Request, Task
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.tune import TuningError, tune
@@ -44,6 +50,14 @@ class Tradeoff:
     bounds: Bounds
     fixed: Mapping[str, float]
     over_errors: bool
+
+    def admits(self, design: Result) -> bool:
+        """Whether a stable design keeps to the same limits. If not, it may lie below the curve."""
+        figures = Figures.of(design.plant, design.law)
+        return all(
+            REQUIREMENTS[name].is_met(float(REQUIREMENTS[name].measure(figures)[0]), limit)
+            for name, limit in self.limits.items()
+        )
 
 
 def _refuse_if_meaningless(result: Result) -> None:
