@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import matplotlib
 import numpy as np
@@ -16,6 +16,24 @@ from matplotlib.figure import Figure
 
 from gainsmith.plants.model import Array
 from gainsmith.tuning.results.storage import write_atomically
+
+
+class Stroke(TypedDict):
+    color: str
+    linestyle: str
+
+
+class _Guide(TypedDict):
+    color: str
+    linewidth: float
+    linestyle: tuple[float, tuple[float, float]]
+    zorder: float
+
+
+class _Note(TypedDict):
+    fontsize: float
+    color: str
+
 
 FORMATS = ("png", "svg", "pdf")
 # Okabe and Ito's colours, which colour-blind readers can tell apart; dashes serve in print.
@@ -31,8 +49,8 @@ COLOURS = (
     "#7F7F7F",
 )
 _DASHES = ("-", "--", "-.", ":")
-GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (5, 3)), "zorder": 1.8}
-NOTE: dict[str, Any] = {"fontsize": 7.5, "color": "0.35"}
+GUIDE: _Guide = {"color": "0.45", "linewidth": 0.8, "linestyle": (0, (5, 3)), "zorder": 1.8}
+NOTE: _Note = {"fontsize": 7.5, "color": "0.35"}
 _MOST_POINTS = 5000
 _RC: Any = {
     "font.size": 9,
@@ -52,7 +70,7 @@ _RC: Any = {
 }
 
 
-def line(index: int) -> dict[str, Any]:
+def line(index: int) -> Stroke:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 

@@ -63,9 +63,9 @@ class Tradeoff:
 def _refuse_if_meaningless(result: Result) -> None:
     task, law = result.task, result.law
     if task.controller.is_typed:
-        lacks_integral = not law.integrates.all()
+        lacks_integral = not law.integrates.any()
     else:
-        given_none = not task.bounds and not law.gain_with(Role.INTEGRAL).all()
+        given_none = not task.bounds and not law.gain_with(Role.INTEGRAL).any()
         lacks_integral = task.forgoes_integral or given_none
     if lacks_integral:
         raise ValueError(
