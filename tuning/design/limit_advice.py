@@ -21,6 +21,8 @@ from gainsmith.tuning.design.requirements import (
     PHASE_MARGIN,
     REQUIREMENTS,
     RESPONSE_TIME,
+    RISE_TIME,
+    SETTLING_TIME,
     Requirement,
 )
 from gainsmith.tuning.design.shortfalls import reached
@@ -33,9 +35,7 @@ _FAR_FASTER = 20.0  # than the crossover: a lag there costs the loop no phase to
 
 def _gave_way(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
-    if any(
-        not (name in task.worked_out or task.controller.gain(name).bounds) for name in task.bounds
-    ):
+    if task.has_stated_bounds:
         stated.append("your bounds")
     where = f"together with {' and '.join(stated)}" if stated else "on this plant"
     for name, usual in task.default_limits.items():
@@ -44,8 +44,8 @@ def _gave_way(plant: Plant, task: Task, law: Law) -> Iterator[str]:
         if not requirement.is_met(figure, usual):
             outcome = f" It is {requirement.amount(figure)}." if math.isfinite(figure) else ""
             yield (
-                f"The default limit {requirement.describe(usual)} gave way, since no gains were "
-                f"found that meet it {where}.{outcome}"
+                f"The default limit {requirement.describe(usual)} gave way, since no useful "
+                f"gains were found that meet it {where}.{outcome}"
             )
 
 
@@ -78,7 +78,8 @@ def _what_decides_the_speed(plant: Plant, task: Task, law: Law) -> Iterator[str]
     noise = next(
         (one for one in (CONTROL_NOISE, NOISE_GAIN) if _binds(plant, task, law, one)), None
     )
-    if not noise or plant.loops > 1:
+    times_bind = any(_binds(plant, task, law, one) for one in (RISE_TIME, SETTLING_TIME))
+    if not noise or times_bind or plant.loops > 1:
         return
     margins_bind = any(_binds(plant, task, law, one) for one in (MS, MT, PHASE_MARGIN, GAIN_MARGIN))
     has_margin_to_spare = MS.name in task.limits and not margins_bind
