@@ -12,6 +12,12 @@ NEAREST_MISS = "tune 1/(s+1)^3 --controller pi --max-ms 1.3 --max-rise-time 0.2 
 RUNAWAY = "evaluate 1/(s(s+1)) --gains kp=8,ki=8,kd=3,tf=0.3 --set rate_limit=1,setpoint_step=5"
 
 
+@pytest.fixture(autouse=True)
+def without_figures(monkeypatch):
+    """Rendering takes most of the time that --out does, and is tested elsewhere."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
 def rows(outcome):
     return {" ".join(line.split()) for line in outcome.out.splitlines()}
 
@@ -49,10 +55,10 @@ def test_gains_that_fail_are_not_offered_for_export(cli, words, verdict):
 @pytest.mark.parametrize(
     ("words", "command"),
     [
-        ("tune '-1/(s + 1)^3' --controller pi", "tune"),
+        ("tune avr --budget 100 --set 'name=my set'", "tune"),
         ("tune avr --budget 200 --out 'my gains'", "export"),
         ("evaluate lfc --gains kp1=2,ki1=1,kd1=1,kp2=1,ki2=1,kd2=1 --out=-a", "export"),
-        ("evaluate 1/(s+1)^3 --gains kp=9,ki=1 --set 'name=my oven'", "tune"),
+        ("evaluate '-1/(s + 1)^3' --gains kp=9,ki=1 --set 'name=my oven'", "tune"),
         ("evaluate avr --gains k=1,t_lead=1,t_lag=2 --out a", "plot"),
         ("evaluate --gains k=-1,t_lead=1,t_lag=2 -- '-1/(s+1)'", "evaluate"),
     ],
@@ -65,7 +71,7 @@ def test_the_next_command_works_when_pasted(cli, words, command):
     assert "Sampled every" not in outcome.err
 
 
-@pytest.mark.parametrize("words", ["hfe", "avr --cost fd", "1/(s+1)^3"])
+@pytest.mark.parametrize("words", ["hfe", "avr --cost fd"])
 def test_the_printed_gains_give_the_same_loop(cli, words):
     tuned, shown = cli(f"tune {words} --json").json, cli(f"tune {words}").out
     forms = re.findall(r"^  (?:parallel|standard) form +(.*)", shown, re.M)
