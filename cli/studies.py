@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 from typer import Argument
 
@@ -84,8 +84,8 @@ def _reproduction_files(found: "Reproduction") -> Mapping[str, str]:
     return {"result.json": json_text(found.to_dict()), "summary.csv": records_csv(found.rows)}
 
 
-def _by_optimizer(items: list[str] | None, optimizers: list[str]) -> dict[str, dict[str, Any]]:
-    found: dict[str, dict[str, Any]] = {}
+def _by_optimizer(items: list[str] | None, optimizers: list[str]) -> dict[str, dict[str, object]]:
+    found: dict[str, dict[str, object]] = {}
     for key, value in opt.values(items).items():
         owner, _, name = key.rpartition(".")
         for one in [owner] if owner else optimizers:
@@ -101,7 +101,14 @@ def compare(
             help="Plants, model files, test problems or suites; see `gainsmith list`.",
         ),
     ],
-    optimizers: Annotated[str, opt.text("--optimizers", "A,B,C", "The optimizers to compare.")],
+    optimizers: Annotated[
+        str | None,
+        opt.text("--optimizers", "A,B,C", "The optimizers to compare (with controllers: auto)."),
+    ] = None,
+    controllers: Annotated[
+        list[str] | None,
+        opt.text("--controllers", "A,B,C", "Names or formulas, to set side by side on each plant."),
+    ] = None,
     runs: Annotated[
         int, opt.text("--runs", "N", "Seeds for each optimizer and problem (default 30).")
     ] = 30,
@@ -123,8 +130,17 @@ def compare(
         list[str] | None,
         opt.text("--option", "[OPTIMIZER.]NAME=VALUE", "Of one optimizer, or of all."),
     ] = None,
-    controller: opt.Controller = None,
+    settings: opt.Settings = None,
+    controller: Annotated[
+        list[str] | None,
+        opt.text("--controller", "NAME", "The controller of every plant; repeat it to compare."),
+    ] = None,
+    controller_options: Annotated[
+        list[str] | None,
+        opt.text("--controller-option", "NAME=VALUE", "For fractional powers: order, low, high."),
+    ] = None,
     cost: opt.Cost = None,
+    cost_options: opt.CostOptions = None,
     bound: opt.Bounds = None,
     horizon: opt.Horizon = None,
     robust: opt.Robust = False,
@@ -133,17 +149,20 @@ def compare(
     out: Store = None,
     force: Afresh = False,
 ) -> None:
-    """Compare optimizers over problems and seeds, under equal budgets."""
+    """Compare optimizers under equal budgets, or controllers on the same plant, over seeds."""
     from gainsmith.tuning.studies.compare import compare
 
-    names = [name.strip() for name in optimizers.split(",") if name.strip()]
+    names = [name.strip() for name in (optimizers or "").split(",") if name.strip()]
 
     def job(progress: "Progress") -> "Study":
         return compare(
-            problems, names, runs=runs, budget=budget, seed=seed,
-            options=_by_optimizer(options, names),
+            problems, None if optimizers is None else names, controllers=controllers or None,
+            plant_settings=opt.values(settings), runs=runs, budget=budget, seed=seed,
+            options=_by_optimizer(options, names or ["auto"]),
             centre_test=centre_test, tolerance=tolerance, jobs=jobs, scheduler=scheduler, out=out,
-            force=force, progress=progress, controller=controller, cost=cost,
+            force=force, progress=progress, controller=",".join(controller) if controller else None,
+            controller_options=opt.values(controller_options),
+            cost=cost, cost_options=opt.values(cost_options),
             bounds=opt.bounds(bound), horizon=horizon, robust=robust, max_ms=max_ms,
         )  # fmt: skip
 

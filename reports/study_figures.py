@@ -1,19 +1,21 @@
 """A study's figures, for one problem at a time."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gainsmith.plants.model import Array
 from gainsmith.reports.loops import response_figure
 from gainsmith.reports.style import GUIDE, legend, line, literal, panels
+from gainsmith.tuning.results.result import Result
+from gainsmith.tuning.studies.contenders import best_result
 from gainsmith.tuning.studies.problems import Entry
 from gainsmith.tuning.studies.runs import Run
 from gainsmith.tuning.studies.study import Study, mean_and_spread
-from gainsmith.tuning.tune import completed
 
 
 def _best_so_far(run: Run, at: Array) -> Array:
@@ -21,7 +23,13 @@ def _best_so_far(run: Run, at: Array) -> Array:
     return costs[np.searchsorted(counts, at, side="right") - 1]
 
 
-def _quantile_plot(panel: Any, costs: Array, colour: str) -> None:
+def _median_and_quartiles(panel: Axes, at: Array, histories: Array, label: str, index: int) -> None:
+    low, middle, high = np.percentile(histories, (25, 50, 75), axis=0, method="nearest")
+    panel.plot(at, middle, label=label, **line(index))
+    panel.fill_between(at, low, high, color=line(index)["color"], alpha=0.15, linewidth=0)
+
+
+def _quantile_plot(panel: Axes, costs: Array, colour: str) -> None:
     mean, spread = mean_and_spread(costs)
     if spread > 1e-10 * abs(mean):
         normal = [NormalDist().inv_cdf((k + 0.5) / len(costs)) for k in range(len(costs))]
@@ -53,9 +61,7 @@ def distribution_figure(study: Study, entry: Entry) -> Figure | None:
             histories = error(
                 np.array([_best_so_far(run, at) for run in study.runs_by_pair[entry.name, name]])
             )
-            low, middle, high = np.percentile(histories, (25, 50, 75), axis=0, method="nearest")
-            curves.plot(at, middle, label=literal(name), **line(index))
-            curves.fill_between(at, low, high, color=colour, alpha=0.15, linewidth=0)
+            _median_and_quartiles(curves, at, histories, literal(name), index)
             if costs.size:
                 boxes.boxplot(
                     error(costs),
@@ -95,10 +101,37 @@ def distribution_figure(study: Study, entry: Entry) -> Figure | None:
 def best_responses_figure(study: Study, entry: Entry) -> Figure | None:
     if entry.function:
         return None
-    problem, results = entry.build(), {}
-    for name in study.optimizers:
-        if usable := [run for run in study.runs_by_pair[entry.name, name] if run.cost is not None]:
-            results[name] = completed(
-                problem, np.array(min(usable, key=lambda run: run.cost or 0.0).x)
-            )
+    found = {
+        name: best_result(entry, study.runs_by_pair[entry.name, name]) for name in study.optimizers
+    }
+    results = {name: result for name, result in found.items() if result}
     return response_figure(results) if results else None
+
+
+def controller_responses_figure(results: Mapping[str, Result]) -> Figure:
+    """A fractional power's long tail would squeeze all else, so another controller may lead."""
+    first, *others = (result.task.controller.is_fractional for result in results.values())
+    return response_figure(results, lead=any(others) and not first)
+
+
+def controller_costs_figure(study: Study, plant: str) -> Figure:
+    """Each controller's convergence and final costs, for those that have a best loop."""
+    shown = [one for one in study.contenders if one.entry.plant_name == plant and one.result]
+    labels = [literal(one.entry.controller) for one in shown]
+    with panels(1, 2, 3.6, 8.0, sharey=True) as (figure, axes):
+        curves, finals = axes.flat
+        for index, (one, label) in enumerate(zip(shown, labels, strict=True)):
+            costs = np.array([run.cost for run in one.runs if run.cost is not None])
+            at = np.unique(np.geomspace(1, one.entry.budget, 300).round())
+            histories = np.array([_best_so_far(run, at) for run in one.runs])
+            _median_and_quartiles(curves, at, histories, label, index)
+            finals.plot([index] * len(costs), costs, "o", color=line(index)["color"], alpha=0.5)
+        curves.set(xscale="log", xlabel="evaluations", title="Median and quartiles")
+        curves.set_ylabel(f"best {shown[0].entry.task['cost']} so far")
+        if all(run.ranked_cost > 0 for one in shown for run in one.runs):
+            curves.set_yscale("log")
+        finals.set(title="Final cost of each seed", xlim=(-0.6, len(shown) - 0.4))
+        finals.set_xticks(range(len(shown)), labels, rotation=30, ha="right")
+        figure.suptitle(literal(plant))
+        legend(figure, curves)
+    return figure

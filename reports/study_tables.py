@@ -1,15 +1,16 @@
 """A study's tables."""
 
-from typing import Any
+from dataclasses import replace
 
+from gainsmith.reports.study_controllers import controller_tables
 from gainsmith.reports.tables import Table
-from gainsmith.tuning.studies.study import Study
+from gainsmith.tuning.studies.study import Row, Study
 
 _NAMES = {"problem": "problem", "optimizer": "optimizer"}
 _COSTS = {name: name for name in ("best", "mean", "median", "worst", "std")}
 
 
-def _over_all(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _over_all(rows: list[Row]) -> list[Row]:
     return [{**row, "problem": row["problem"] or "all, by rank"} for row in rows]
 
 
@@ -33,7 +34,19 @@ def summary_table(study: Study) -> Table:
 
 
 def study_tables(study: Study) -> list[Table]:
-    """Those that have rows; the pairs come last."""
+    """Those that have rows; any pairs of optimizers come last."""
+    if not study.controllers:
+        return _optimizer_tables(study)
+    if len(study.optimizers) == 1:
+        return controller_tables(study)
+    # Each controller is a problem of its own to these, so none of them ranks the controllers.
+    return controller_tables(study) + [
+        replace(table, title=f"{table.title} (of the optimizers, not the controllers)")
+        for table in _optimizer_tables(study)
+    ]
+
+
+def _optimizer_tables(study: Study) -> list[Table]:
     overall = {
         "optimizer": "optimizer",
         "mean_rank": "mean rank",

@@ -1,39 +1,41 @@
-"""Running optimizers × problems × seeds under equal budgets."""
+"""Running optimizers × problems × controllers × seeds under equal budgets."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack, cast
 
+from gainsmith.controllers.controller import Controller
 from gainsmith.optimizers.algorithms import ALIASES, Algorithm, name_of
 from gainsmith.optimizers.driver import check_run, minimize, whole_number
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.design.task import Request
 from gainsmith.tuning.kernels.threads import core_count
 from gainsmith.tuning.studies import engines
+from gainsmith.tuning.studies.equal_terms import controllers_from
 from gainsmith.tuning.studies.journal import NotStoredError, as_stored, open_journal
-from gainsmith.tuning.studies.problems import Entry, entries
+from gainsmith.tuning.studies.problems import Entry, controller_entries, entries, problems_from
 from gainsmith.tuning.studies.runs import Job, Run
 from gainsmith.tuning.studies.study import Study
 
 MAX_RUNS = 1_000_000
 _TRIES = 2
 Progress = Callable[[int, int], None]
-Methods = Mapping[str, tuple[str | Algorithm, Mapping[str, Any]]]
+Methods = Mapping[str, tuple[str | Algorithm, Mapping[str, object]]]
 
 
 class Finished(NamedTuple):
     """`runs` are in a fixed order whatever the engine. `unstored` is why some are not on disk."""
 
-    settings: dict[str, Any]
+    settings: dict[str, object]
     runs: tuple[Run, ...]
     unstored: OSError | None
     revision: int
 
 
 def checked_methods(
-    optimizers: Iterable[str | Algorithm], options: Mapping[str, Mapping[str, Any]]
+    optimizers: Iterable[str | Algorithm], options: Mapping[str, Mapping[str, object]]
 ) -> Methods:
     given = {ALIASES.get(key, key): value for key, value in options.items()}
     methods = {}
@@ -54,14 +56,33 @@ def checked_methods(
     return methods
 
 
+def _side_by_side(
+    controllers: Sequence[str] | None, request: Request, has_optimizers: bool
+) -> list[Controller]:
+    """Empty for a study of optimizers alone, whose plants may all have one stated `controller`."""
+    stated = request.get("controller")
+    if controllers is not None:
+        if stated is not None:
+            raise ValueError("both a controller and controllers are given; list them all in one")
+        return controllers_from(controllers)
+    if stated is None:
+        if not has_optimizers:
+            raise ValueError("say what to compare: --optimizers auto,ssa or --controllers pi,pid")
+        return []
+    is_one = isinstance(stated, str) and "," not in stated
+    return [] if is_one and has_optimizers else controllers_from(stated)
+
+
 def compare(
-    problems: Sequence[Any],
-    optimizers: Sequence[str | Algorithm],
+    problems: object,
+    optimizers: Sequence[str | Algorithm] | None = None,
     *,
+    controllers: Sequence[str] | None = None,
+    plant_settings: Mapping[str, object] | None = None,
     runs: int = 30,
     budget: int | None = None,
     seed: int = 0,
-    options: Mapping[str, Mapping[str, Any]] | None = None,
+    options: Mapping[str, Mapping[str, object]] | None = None,
     centre_test: bool = False,
     tolerance: float = 1e-3,
     jobs: int | None = None,
@@ -80,6 +101,10 @@ def compare(
     where that is 0 and for CEC functions. Costs as near as that to each other tie. A run that
     fails is tried once more. `progress` hears the runs done and their total.
 
+    `controllers` are set side by side on each plant, with one cost and one horizon, and the
+    optimizer then defaults to auto. Each bound goes to the controllers that have its gain, and
+    each of the `plant_settings` to the plants that have it.
+
     With `out`, each run is stored as it ends, and the same call resumes. If the disk fills, the
     study is still finished, and is the `result` of the OSError that is then raised.
     """
@@ -88,12 +113,20 @@ def compare(
         whole_number("runs", runs, 1, MAX_RUNS),
         number("the tolerance", tolerance, "non-negative"),
     )
+    rivals = _side_by_side(controllers, request, optimizers is not None)
+    optimizers = "auto" if optimizers is None else optimizers
     methods = checked_methods(
         [optimizers] if isinstance(optimizers, str) else optimizers, options or {}
     )
-    chosen = entries(
-        [problems] if isinstance(problems, str) else problems, budget, request, centre_test
-    )
+    is_list = isinstance(problems, Iterable) and not isinstance(problems, str)
+    sources = cast(Iterable[object], problems) if is_list else [problems]
+    found = problems_from(sources, plant_settings or {})
+    if rivals and centre_test:
+        raise ValueError("the centre test is for test functions, which take no controllers")
+    if rivals:
+        chosen = controller_entries(found, rivals, budget, request)
+    else:
+        chosen = entries(found, budget, request, centre_test)
     if out is not None and not force:
         chosen = as_stored(chosen, Path(out))
     settings, done, unstored, revision = run_all(
@@ -119,7 +152,7 @@ def run_all(
     if total > MAX_RUNS:
         raise ValueError(f"the study has {total:,} runs, past the limit of {MAX_RUNS:,}; split it")
     workers = core_count() if jobs is None else whole_number("jobs", jobs, 1, 1024)
-    settings = {
+    settings: dict[str, object] = {
         "problems": chosen,
         "optimizers": [
             {"name": name, "options": options} for name, (_, options) in methods.items()

@@ -7,7 +7,6 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -96,7 +95,7 @@ def as_stored(chosen: Sequence[Entry], folder: Path) -> list[Entry]:
         return [*chosen]
 
 
-def _prepare(folder: Path, settings: Mapping[str, Any], force: bool) -> Journal:
+def _prepare(folder: Path, settings: Mapping[str, object], force: bool) -> Journal:
     """The journal: the stored study's if it has these settings, or a new one."""
     described, runs = folder / "study.json", folder / "runs.jsonl"
     wanted = plain({"format": FORMAT, "kind": "study-settings", **settings})
@@ -116,7 +115,7 @@ def _prepare(folder: Path, settings: Mapping[str, Any], force: bool) -> Journal:
 
 @contextmanager
 def open_journal(
-    folder: Path | None, settings: Mapping[str, Any], force: bool
+    folder: Path | None, settings: Mapping[str, object], force: bool
 ) -> Iterator[Journal]:
     """Resume the study in `folder` if it has these settings; with `force`, start afresh.
 

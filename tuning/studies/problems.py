@@ -1,16 +1,21 @@
 """What a study can run on: plants, model files, test functions, and suites of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gainsmith.controllers.controller import Controller
 from gainsmith.optimizers.problems import CLASSICAL, SUITES, benchmark, is_benchmark
-from gainsmith.plants.build import from_recipe, plant
+from gainsmith.optimizers.problems.benchmark import Benchmark
+from gainsmith.plants.build import COMMON, from_recipe, plant
+from gainsmith.plants.model import Plant
 from gainsmith.plants.presets import PRESETS
+from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.design.problem import Problem
 from gainsmith.tuning.design.request import tuning_task
-from gainsmith.tuning.design.task import Request, task_from
+from gainsmith.tuning.design.task import Request, Task, task_from
 from gainsmith.tuning.results.storage import plain
+from gainsmith.tuning.studies.equal_terms import tasks_on_equal_terms
 
 # One or two members of each of Åström and Hägglund's benchmark families.
 LOOPS = {
@@ -48,9 +53,10 @@ class Entry:
     minimum: float | None = None
     shifted_from: str | None = None
 
-    def build(self) -> Any:
-        if self.function:
-            return benchmark(self.function)
+    def build(self) -> Benchmark | Problem:
+        return benchmark(self.function) if self.function else self.tuning_problem()
+
+    def tuning_problem(self) -> Problem:
         return Problem(from_recipe(self.plant), task_from(self.task))
 
     def resuming(self, stored: Mapping[str, Any]) -> "Entry":
@@ -64,21 +70,32 @@ class Entry:
         return replace(self, task=stored["task"]) if same else self
 
 
-def entry(source: Any, budget: int | None, request: Request) -> Entry:
+@dataclass(frozen=True)
+class ControllerEntry(Entry):
+    """One of the controllers that a study sets side by side on a plant."""
+
+    plant_name: str = ""
+
+    @property
+    def controller(self) -> str:
+        return str(self.task["controller"])
+
+
+def _resolved(source: object) -> str | Plant:
+    """A test function's name, or a plant."""
     if isinstance(source, str) and is_benchmark(source):
-        function = benchmark(source)
-        return Entry(
-            source, budget or 1000 * len(function.bounds), source, minimum=function.minimum
-        )
+        return source
     if isinstance(source, str) and source in LOOPS:
-        source = plant(LOOPS[source], name=source)
+        return plant(LOOPS[source], name=source)
     try:
-        model = plant(source)
+        return plant(source)
     except ValueError as error:
         if "unknown plant" not in str(error):
             raise
         raise ValueError(f"unknown problem {source!r}; `gainsmith list` names them") from None
-    task = tuning_task(model, request)
+
+
+def _tuning_entry(model: Plant, task: Task, budget: int | None) -> Entry:
     if not isinstance(task.cost, str):
         raise ValueError("a study stores its problems, so it takes a cost by name, not a function")
     return Entry(
@@ -89,9 +106,17 @@ def entry(source: Any, budget: int | None, request: Request) -> Entry:
     )
 
 
-def _members(sources: Iterable[Any]) -> list[Any]:
+def entry(source: object, budget: int | None, request: Request) -> Entry:
+    found = _resolved(source)
+    if isinstance(found, Plant):
+        return _tuning_entry(found, tuning_task(found, request), budget)
+    function = benchmark(found)
+    return Entry(found, budget or 1000 * len(function.bounds), found, minimum=function.minimum)
+
+
+def _members(sources: Iterable[object]) -> list[object]:
     """Each suite in place of its name. A dimension goes only to the members that can take it."""
-    members = []
+    members: list[object] = []
     for source in sources:
         suite, *modifiers = source.split(":") if isinstance(source, str) else [""]
         if suite not in ALL_SUITES:
@@ -107,22 +132,91 @@ def _members(sources: Iterable[Any]) -> list[Any]:
     return members
 
 
+def _takes(model: Plant, setting: str) -> bool:
+    preset = PRESETS.get(model.recipe.get("preset", ""))
+    return setting in COMMON or (preset is not None and setting in preset.parameters)
+
+
+def problems_from(sources: Iterable[object], settings: Mapping[str, object]) -> list[str | Plant]:
+    """Test functions' names, and plants, each with those of the settings that it has."""
+    found = [*map(_resolved, _members(sources))]
+    plants = [one for one in found if isinstance(one, Plant)]
+    for name in settings:
+        if not any(_takes(model, name) for model in plants):
+            raise ValueError(
+                f"no plant of the study has a setting {name!r}; `gainsmith list PRESET` names them"
+            )
+    return [
+        plant(one, **{name: value for name, value in settings.items() if _takes(one, name)})
+        if isinstance(one, Plant)
+        else one
+        for one in found
+    ]
+
+
+def _own_cost_takes(problem: str | Plant, option: str) -> bool:
+    preset = PRESETS.get(problem.recipe.get("preset", "")) if isinstance(problem, Plant) else None
+    return preset is not None and option in COSTS[preset.cost].options
+
+
+def _requests(problems: Sequence[str | Plant], request: Request) -> Iterator[Request]:
+    """With no cost stated each plant has its own, and an option goes to those that take it.
+
+    One that none takes goes to all, to be refused.
+    """
+    options = request.get("cost_options") or {}
+    shared_out = [name for name in options if any(_own_cost_takes(one, name) for one in problems)]
+    for problem in problems:
+        own = request.copy()
+        if shared_out and request.get("cost") is None:
+            own["cost_options"] = {
+                name: value
+                for name, value in options.items()
+                if name not in shared_out or _own_cost_takes(problem, name)
+            }
+        yield own
+
+
+def _with_unique_names(found: list[Entry]) -> list[Entry]:
+    names = [one.name for one in found]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"two problems are called {twice[0]!r}; drop one, or give it another name")
+    return found
+
+
 def entries(
-    sources: Iterable[Any], budget: int | None, request: Request, shifted: bool
+    problems: Sequence[str | Plant], budget: int | None, request: Request, shifted: bool
 ) -> list[Entry]:
     found = []
-    for source in _members(sources):
-        found.append(one := entry(source, budget, request))
+    for problem, own in zip(problems, _requests(problems, request), strict=True):
+        found.append(one := entry(problem, budget, own))
         if (
             shifted
             and (one.function or "").partition(":")[0] in CLASSICAL
             and "shifted" not in one.name
         ):
-            twin = entry(f"{one.name}:shifted", budget, request)
-            found.append(Entry(**{**vars(twin), "shifted_from": one.name}))
+            twin = entry(f"{one.name}:shifted", budget, own)
+            found.append(replace(twin, shifted_from=one.name))
     if shifted and not any(one.shifted_from for one in found):
         raise ValueError("the centre test needs a classical test function that is not yet shifted")
-    names = [one.name for one in found]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"two problems are called {twice[0]!r}; drop one, or give it another name")
-    return found
+    return _with_unique_names(found)
+
+
+def controller_entries(
+    problems: Sequence[str | Plant],
+    controllers: Sequence[Controller],
+    budget: int | None,
+    request: Request,
+) -> list[Entry]:
+    """One for each plant and controller."""
+    if functions := [one for one in problems if isinstance(one, str)]:
+        raise ValueError(f"{functions[0]} is no plant, so it takes no controller; drop it")
+    if len(problems) * len(controllers) > MAX_PROBLEMS:
+        raise ValueError(f"a study takes {MAX_PROBLEMS} pairs of plant and controller at most")
+    found: list[Entry] = []
+    for model, own in zip(map(plant, problems), _requests(problems, request), strict=True):
+        for task in tasks_on_equal_terms(model, controllers, own):
+            name = f"{model.name}: {task.controller.name}"
+            named = replace(_tuning_entry(model, task, budget), name=name)
+            found.append(ControllerEntry(**vars(named), plant_name=model.name))
+    return _with_unique_names(found)

@@ -73,7 +73,7 @@ def reproduce(
     *,
     full: bool = False,
     runs: int | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,

@@ -6,15 +6,16 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from gainsmith.optimizers.algorithms import Algorithm
 from gainsmith.optimizers.driver import minimize
+from gainsmith.optimizers.problems.benchmark import Benchmark
+from gainsmith.tuning.design.problem import Problem
 from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies.problems import Entry
 
-_built: dict[bytes, Any] = {}
+_built: dict[bytes, Benchmark | Problem] = {}
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Job:
     entry: Entry
     optimizer: str
     method: str | Algorithm
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     seed: int
 
 
@@ -44,12 +45,16 @@ class Run:
     def key(self) -> tuple[str, str, int]:
         return self.problem, self.optimizer, self.seed
 
+    @property
+    def ranked_cost(self) -> float:
+        return math.inf if self.cost is None else self.cost
+
 
 def failed(job: Job, error: str) -> Run:
     return Run(job.entry.name, job.optimizer, job.seed, error=error)
 
 
-def _problem(entry: Entry) -> Any:
+def _problem(entry: Entry) -> Benchmark | Problem:
     """Built and warmed once, so that no run is timed with a compilation in it."""
     key = hashlib.sha256(json.dumps(plain(entry)).encode()).digest()
     if (problem := _built.get(key)) is None:

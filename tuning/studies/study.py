@@ -11,15 +11,29 @@ from typing import Any
 import numpy as np
 
 from gainsmith.plants.model import Array
+from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies import significance
+from gainsmith.tuning.studies.contenders import Contender, contender, warnings_about
 from gainsmith.tuning.studies.journal import FORMAT, REVISION
-from gainsmith.tuning.studies.problems import Entry
+from gainsmith.tuning.studies.problems import ControllerEntry, Entry
 from gainsmith.tuning.studies.runs import Run
 
 LEVEL = 0.05
 _BIAS_FACTOR = 100.0
 _HELD_BACK_BEFORE_2 = ("niapy:", "differential-evolution")
+_OF_A_LOOP = (
+    "seed",
+    "gains",
+    "cost",
+    "stable",
+    "feasible",
+    "step",
+    "load",
+    "margins",
+    "approximation",
+    "warnings",
+)
 Row = dict[str, Any]
 
 
@@ -31,6 +45,19 @@ def mean_and_spread(costs: Array) -> tuple[float, float]:
     return float(costs.mean()), float(spread)
 
 
+def _statistics(costs: Array) -> Row:
+    mean, spread = mean_and_spread(costs)
+    return {
+        "runs": len(costs),
+        "failed": int(np.isinf(costs).sum()),
+        "best": float(costs.min()),
+        "mean": mean,
+        "median": float(np.median(costs)),
+        "worst": float(costs.max()),
+        "std": spread,
+    }
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
     """Each table is a list of dicts. A run that failed counts as an infinite cost."""
@@ -38,7 +65,7 @@ class Study:
     entries: tuple[Entry, ...]
     optimizers: tuple[str, ...]
     runs: tuple[Run, ...]
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, object] = field(default_factory=dict)
     tolerance: float = 1e-3
     _revision: int = REVISION
 
@@ -55,10 +82,7 @@ class Study:
         return {
             entry.name: np.array(
                 [
-                    [
-                        math.inf if run.cost is None else run.cost
-                        for run in self.runs_by_pair[entry.name, name]
-                    ]
+                    [run.ranked_cost for run in self.runs_by_pair[entry.name, name]]
                     for name in self.optimizers
                 ]
             )
@@ -90,7 +114,7 @@ class Study:
             for name, costs, rank in zip(
                 self.optimizers, self.final_costs[entry.name], ranks, strict=True
             ):
-                runs, (mean, spread) = self.runs_by_pair[entry.name, name], mean_and_spread(costs)
+                runs = self.runs_by_pair[entry.name, name]
                 firsts = [
                     next((at for at, cost in run.history if cost <= target + margin), None)
                     for run in runs
@@ -101,13 +125,7 @@ class Study:
                         "problem": entry.name,
                         "optimizer": name,
                         "budget": entry.budget,
-                        "runs": len(runs),
-                        "failed": int(np.isinf(costs).sum()),
-                        "best": float(costs.min()),
-                        "mean": mean,
-                        "median": float(np.median(costs)),
-                        "worst": float(costs.max()),
-                        "std": spread,
+                        **_statistics(costs),
                         "target": target,
                         "success_rate": len(reached) / len(runs),
                         "evaluations_to_threshold": float(np.median(reached)) if reached else None,
@@ -225,9 +243,50 @@ class Study:
                 )
         return rows
 
+    @cached_property
+    def contenders(self) -> list[Contender]:
+        return [
+            contender(entry, [self.runs_by_pair[entry.name, name] for name in self.optimizers])
+            for entry in self.entries
+            if isinstance(entry, ControllerEntry)
+        ]
+
+    @cached_property
+    def results(self) -> dict[str, dict[str, Result]]:
+        """By plant and controller, the best loop of each controller that has one."""
+        found: dict[str, dict[str, Result]] = {}
+        for one in self.contenders:
+            on_its_plant = found.setdefault(one.entry.plant_name, {})
+            if one.result:
+                on_its_plant[one.entry.controller] = one.result
+        return found
+
+    @cached_property
+    def controllers(self) -> list[Row]:
+        """A row for each plant and controller: its best loop, and the spread over the seeds of
+        the optimizer that found it. Empty unless the study was given controllers."""
+        return [
+            {
+                "plant": one.entry.plant_name,
+                "controller": one.entry.controller,
+                "problem": one.entry.name,
+                "cost_name": one.entry.task["cost"],
+                "horizon": one.entry.task["horizon"],
+                "optimizer": one.runs[0].optimizer,
+                "budget": one.entry.budget,
+                **_statistics(np.array([run.ranked_cost for run in one.runs])),
+                **{name: plain(getattr(one.result, name, None)) for name in _OF_A_LOOP},
+            }
+            for one in self.contenders
+        ]
+
     @property
     def warnings(self) -> list[str]:
-        found = []
+        found = [
+            warning
+            for plant, results in self.results.items()
+            for warning in warnings_about(plant, results)
+        ]
         for name in self.optimizers:
             if flagged := [
                 row["problem"]
@@ -259,7 +318,15 @@ class Study:
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("tolerance", "summary", "overall", "tests", "centre_bias", "warnings")
+        names = (
+            "tolerance",
+            "summary",
+            "overall",
+            "tests",
+            "centre_bias",
+            "controllers",
+            "warnings",
+        )
         runs = [
             {key: value for key, value in vars(run).items() if key != "history"}
             for run in self.runs
