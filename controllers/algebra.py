@@ -14,6 +14,7 @@ from gainsmith.controllers.syntax import Formula, Operation, names_in
 MAX_WHOLE_POWER = 12
 _MAX_TERMS = 2000
 _MAX_BITS = 4000
+_MAX_FACTORS = 80  # ample for the highest order above and below, and every gain
 
 Monomial = tuple[str, ...]  # the symbols that are multiplied, sorted, each as often as its power
 Polynomial = Mapping[Monomial, Fraction]
@@ -45,7 +46,7 @@ class Ratio:
 
     def __post_init__(self) -> None:
         bits = max(self.constant.numerator.bit_length(), self.constant.denominator.bit_length())
-        if bits > _MAX_BITS or sum(map(abs, self.powers.values())) > 200:
+        if bits > _MAX_BITS or sum(map(abs, self.powers.values())) > _MAX_FACTORS:
             raise _too_large()
 
     @classmethod

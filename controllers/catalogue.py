@@ -91,7 +91,12 @@ def controller_from(text: object) -> Controller:
             'or type a formula in s such as "k*(s+z)/(s+p)"'
         )
     formula = " ".join(text.split())
-    names = tuple(name for name in names_in(parse(formula)) if name != "s")
+    symbols = names_in(parse(formula))
+    if "z" in symbols and "s" not in symbols:
+        raise ValueError(
+            "type the controller in s, not in z; a plant's sample time then samples it"
+        )
+    names = tuple(name for name in symbols if name != "s")
     if len(names) > MAX_GAINS:
         raise ValueError(f"a controller can have {MAX_GAINS} gains at most; write a simpler one")
     typed = Controller(formula, formula, tuple(Gain(name, Role.UNKNOWN) for name in names), names)

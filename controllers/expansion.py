@@ -53,10 +53,12 @@ def expand(
     """With the terms and the poles of the gains in `zeros` left out."""
     reduction = Reduction(zeros)
     try:
-        ratios = [reduction.ratio(parse(text)) for text in (feedback, setpoint)]
+        of_feedback = reduction.ratio(parse(feedback))
+        of_setpoint = of_feedback if setpoint == feedback else reduction.ratio(parse(setpoint))
     except ZeroDivisionError:
         where = f" with {' = '.join(sorted(zeros))} = 0" if zeros else ""
         raise ValueError(f"the controller divides by zero{where}") from None
+    ratios = (of_feedback, of_setpoint)
     denominator = common_denominator(*ratios)
     polynomials = [denominator, *(ratio.times(denominator) for ratio in ratios)]
     terms = [

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 MAX_ORDER = 12
 MAX_DECADES = 12
+MAX_POLES_A_DECADE = 6  # closer ones are lost in the rounding of their polynomial
 _DECADES_EACH_SIDE = 3
 
 
@@ -50,6 +51,11 @@ class Oustaloup(NamedTuple):
         chosen = Oustaloup(int(order), float(low), float(high))
         if chosen.decades > MAX_DECADES + 1e-9:
             raise ValueError(f"the band from low to high can span {MAX_DECADES} decades at most")
+        if 2 * chosen.order + 1 > MAX_POLES_A_DECADE * chosen.decades + 1e-9:
+            raise ValueError(
+                f"{chosen} has more than {MAX_POLES_A_DECADE} poles a decade; "
+                "widen the band, or lower the order"
+            )
         return chosen
 
     def __str__(self) -> str:

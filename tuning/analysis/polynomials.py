@@ -11,7 +11,7 @@ from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.sampling import sampled
 from gainsmith.plants.transfer import corner_frequencies, divide, exact_polynomials
 from gainsmith.tuning.analysis.law import Complex, Law, ratio_on_axis
-from gainsmith.tuning.analysis.propriety import most_excess
+from gainsmith.tuning.analysis.relative_degree import most_excess
 from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG
 from gainsmith.tuning.kernels.stability import Characteristic, crossovers, growth_rates, open_loop
 from gainsmith.tuning.kernels.threads import spread

@@ -1,24 +1,17 @@
-"""How many derivatives a controller may take of a plant's output before the loop is improper."""
+"""Refusing a controller whose loop is improper, or too near to that to be simulated."""
 
-from functools import lru_cache
+import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import MAX_EXPONENT, Law
+from gainsmith.tuning.analysis.polynomials import polynomials
+from gainsmith.tuning.analysis.relative_degree import most_excess, relative_degrees
+from gainsmith.tuning.kernels.laws import cancellation
 
-
-@lru_cache(maxsize=256)
-def relative_degrees(plant: Plant) -> NDArray[np.intp]:
-    """[output, input]: the first derivative of the output that the input reaches at once."""
-    degrees = np.where(plant.d != 0, 0, plant.order + 1)
-    reached = plant.b
-    for count in range(1, plant.order + 1):
-        degrees = np.minimum(degrees, np.where(plant.c @ reached != 0, count, degrees))
-        reached = plant.a @ (reached / (np.abs(reached).max() or 1.0))
-    return degrees
+_MOST_CANCELLATION = 1e12  # which leaves a cost four of its sixteen digits
 
 
 def passes_slope(plant: Plant) -> bool:
@@ -26,17 +19,22 @@ def passes_slope(plant: Plant) -> bool:
     return bool(relative_degrees(plant)[list(plant.measured)].min() <= 1)
 
 
-def most_excess(plant: Plant, controller: Controller) -> int:
-    """The most zeros that a law may have beyond its poles."""
-    degrees = relative_degrees(plant)
-    if plant.loops == 1:
-        most = degrees[[*plant.measured, *plant.scored]].min()
-    else:  # no impulse in one control may reach another
-        measured = degrees[list(plant.measured)]
-        across = measured[~np.eye(plant.loops, dtype=bool)]
-        most = min(measured.diagonal().min(), across.min() // 2)
-    # Textbooks put an ideal PID on a plant with feedthrough, and that loop can still be solved.
-    return max(int(most), 1) if controller.is_pid else int(most)
+def most_cancellation(controller: Controller) -> float:
+    """A PID's one filter cancels too little to be worth the time that the check takes."""
+    return math.inf if controller.is_pid else _MOST_CANCELLATION
+
+
+def _refuse_unless_any_keeps_digits(plant: Plant, batch: Law) -> None:
+    is_stepped = plant.actuator.sample_time or not plant.linear  # and so never divided out
+    if is_stepped or batch.controller.is_pid:
+        return
+    scale, most = polynomials(plant).scale, most_cancellation(batch.controller)
+    if not any(cancellation(laws, scale) <= most for laws in batch.polynomials):
+        band = ", or lower the band's high end" if batch.controller.is_fractional else ""
+        raise ValueError(
+            "the controller's gain rises too far at high frequency to be simulated accurately; "
+            f"lengthen its shortest lag or make it 0{band}"
+        )
 
 
 def refuse_unless_any_closes(plant: Plant, batch: Law) -> None:
@@ -48,6 +46,7 @@ def refuse_unless_any_closes(plant: Plant, batch: Law) -> None:
         )
     excess, most = int(defined.excess.max(1).min()), most_excess(plant, batch.controller)
     if excess <= most or (plant.actuator.sample_time and plant.loops == 1):
+        _refuse_unless_any_keeps_digits(plant, defined)
         return
     remedy = "add a lag to its formula, such as /(0.01s+1)"
     if name := batch.controller.with_role(Role.FILTER):

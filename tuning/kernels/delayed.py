@@ -16,9 +16,9 @@ from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.compile import kernel, spliced
 from gainsmith.tuning.kernels.exact import exponential_less_identity
-from gainsmith.tuning.kernels.laws import degree, in_scale, split
+from gainsmith.tuning.kernels.laws import cancellation, degree, in_scale, split
 from gainsmith.tuning.kernels.multiply import TILE, multiply
-from gainsmith.tuning.kernels.scoring import Scoring, score
+from gainsmith.tuning.kernels.scoring import CEILING, Scoring, score
 from gainsmith.tuning.kernels.stability import root_scale
 
 _BLOCK = 8  # steps that the state takes at once
@@ -33,6 +33,7 @@ class DelayedPlant(NamedTuple):
     outputs: Array
     scale: float
     fastest: float
+    most_cancellation: float  # as in an exact `Experiment`
     setpoint: float
     step: float
     steps: int
@@ -162,6 +163,9 @@ def delayed_costs(
     """Of the outputs from the `first` on."""
     with_control = bool(0 * first)
     for i in range(len(laws)):
+        if cancellation(laws[i], plant.scale) > plant.most_cancellation:
+            out[i] = CEILING
+            continue
         errors = respond(laws[i], plant, with_control)[first:]
         for row in range(len(errors)):
             for k in range(len(t)):

@@ -12,9 +12,9 @@ import numpy as np
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.closing import close_loop
 from gainsmith.tuning.kernels.compile import helper, kernel, spliced
-from gainsmith.tuning.kernels.laws import closes
+from gainsmith.tuning.kernels.laws import cancellation, closes
 from gainsmith.tuning.kernels.multiply import multiply
-from gainsmith.tuning.kernels.scoring import Scoring, score, unstable_cost
+from gainsmith.tuning.kernels.scoring import CEILING, Scoring, score, unstable_cost
 from gainsmith.tuning.kernels.stability import (
     DEN,
     FASTEST_GROWTH,
@@ -32,11 +32,13 @@ _GREGORY = (95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160)  # end weights o
 
 class Experiment(NamedTuple):
     """A step on a plant. `minors` and `scale` are those of its `Characteristic`, `most_excess` is
-    as in `closes`, and the three matrices are the rows of `close_loop`."""
+    as in `closes`, and the three matrices are the rows of `close_loop`. A law with more than the
+    `most_cancellation` gets the highest cost, so that no search can profit from rounding."""
 
     minors: Array
     scale: float
     most_excess: int
+    most_cancellation: float
     dynamics: Array
     sensed: Array
     watched: Array
@@ -191,12 +193,14 @@ def respond(laws: Array, loop: Array, step: Experiment) -> tuple[Array, Array, A
 
 @kernel
 def exact_costs(laws: Array, out: Array, step: Experiment, how: Scoring) -> None:
-    first = 0 * len(laws)
+    first, checks_digits = 0 * len(laws), step.most_cancellation < np.inf
     for i in range(len(laws)):
         loop = open_loop(step.minors, step.scale, laws[i], first)
         growth = rational_growth(loop) if closes(laws[i], step.most_excess) else FASTEST_GROWTH
         if growth > 0.0:
             out[i] = unstable_cost(growth)
+        elif checks_digits and cancellation(laws[i], step.scale) > step.most_cancellation:
+            out[i] = CEILING
         else:
             t, weights, errors = respond(laws[i], loop, step)
             out[i] = score(t, weights, errors, step.setpoint, how)

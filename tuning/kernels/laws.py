@@ -21,6 +21,7 @@ from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.compile import helper, inlined, kernel, spliced
 
 ROWS = 3
+_LOST_TO_A_HIGHER_DERIVATIVE = 1e3  # as measured: its impulses at a step cancel as well
 
 
 @inlined
@@ -150,3 +151,25 @@ def split(law: Array, scale: float) -> int:
             for _ in range(k - poles):
                 law[row, k] /= scale
     return poles
+
+
+@kernel
+def cancellation(laws: Array, scale: float) -> float:
+    """By what factor `split` magnifies rounding, in the worst loop, round the frequency `scale`.
+
+    Behind a very short lag, the quotient and the remainder are huge and all but cancel.
+    """
+    parts, worst = in_scale(laws, scale), 0.0
+    for loop in range(len(laws)):
+        above = below = quotient = 0.0
+        for k in range(laws.shape[2]):
+            above += abs(parts[loop, FEEDBACK, k])
+            below += abs(parts[loop, DENOMINATOR, k])
+        poles, zeros = split(parts[loop], 1.0), degree(laws[loop, FEEDBACK])
+        for k in range(poles, zeros + 1):
+            quotient += abs(parts[loop, FEEDBACK, k])
+        for _ in range(zeros - poles - 1):
+            quotient *= _LOST_TO_A_HIGHER_DERIVATIVE
+        if quotient != 0.0:
+            worst = max(worst, quotient * below / above)
+    return worst

@@ -21,7 +21,7 @@ def simulation(
         return ExactSimulation(plant, controller, load, horizon, steps)
     if controller.is_pid or plant.actuator.sample_time or not plant.linear:
         return SteppedSimulation(plant, load, horizon, steps)
-    return DelayedSimulation(plant, load, horizon, steps)
+    return DelayedSimulation(plant, controller, load, horizon, steps)
 
 
 def derivative_impulse(plant: Plant, law: Law) -> float:

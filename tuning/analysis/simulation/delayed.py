@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.sampling import split_delay
 from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.propriety import most_cancellation
 from gainsmith.tuning.analysis.response import plant_rows
 from gainsmith.tuning.analysis.simulation.base import (
     Scorer,
@@ -33,7 +35,9 @@ def derivative_gains(law: Law, row: int) -> Array:
 class DelayedSimulation(Simulation):
     """Its samples are means over a step."""
 
-    def __init__(self, plant: Plant, load: bool, horizon: float, steps: int) -> None:
+    def __init__(
+        self, plant: Plant, controller: Controller, load: bool, horizon: float, steps: int
+    ) -> None:
         super().__init__(plant, load, horizon, steps)
         step = horizon / self.steps
         if plant.delay > step:  # so that the jumps that the dead time repeats fall between steps
@@ -48,6 +52,7 @@ class DelayedSimulation(Simulation):
             outputs=self._outputs[[plant.measured[0], *range(len(plant.outputs))]],
             scale=self.polynomials.scale,
             fastest=float(np.abs(np.linalg.eigvals(plant.a)).max(initial=0.0)),
+            most_cancellation=most_cancellation(controller),
             setpoint=self.setpoint,
             step=step,
             steps=count,

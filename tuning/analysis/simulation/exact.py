@@ -8,7 +8,8 @@ import numpy as np
 from gainsmith.controllers.controller import Controller
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.law import Law
-from gainsmith.tuning.analysis.propriety import most_excess
+from gainsmith.tuning.analysis.propriety import most_cancellation
+from gainsmith.tuning.analysis.relative_degree import most_excess
 from gainsmith.tuning.analysis.response import plant_rows
 from gainsmith.tuning.analysis.simulation.base import (
     Scorer,
@@ -33,6 +34,7 @@ class ExactSimulation(Simulation):
             minors=self.polynomials.minors,
             scale=self.polynomials.scale,
             most_excess=most_excess(plant, controller),
+            most_cancellation=most_cancellation(controller),
             dynamics=dynamics,
             sensed=self._outputs[list(plant.measured)],
             watched=np.vstack([self._outputs, inputs]),
