@@ -1,4 +1,4 @@
-"""Print the tables of the docs: python benchmarks/run.py [speed scaling jitter loops optimum]"""
+"""Print the tables of the docs: python benchmarks/run.py [PART ...]"""
 
 import importlib
 import os
@@ -6,7 +6,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-PARTS = ("speed", "scaling", "jitter", "loops", "optimum")
+PARTS = ("speed", "laws", "scaling", "jitter", "loops", "optimum")
 
 if __name__ == "__main__":
     if unknown := [name for name in sys.argv[1:] if name not in PARTS]:
