@@ -11,7 +11,7 @@ from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.relative_degree import most_excess, relative_degrees
 from gainsmith.tuning.kernels.laws import cancellation
 
-_MOST_CANCELLATION = 1e12  # which leaves a cost four of its sixteen digits
+_MOST_CANCELLATION = 1e10  # which leaves a response six of its sixteen digits
 
 
 def passes_slope(plant: Plant) -> bool:
@@ -20,7 +20,7 @@ def passes_slope(plant: Plant) -> bool:
 
 
 def most_cancellation(controller: Controller) -> float:
-    """A PID's one filter cancels too little to be worth the time that the check takes."""
+    """The PID is spared the check, for speed: its one filter cancels far less."""
     return math.inf if controller.is_pid else _MOST_CANCELLATION
 
 

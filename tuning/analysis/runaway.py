@@ -25,6 +25,7 @@ from gainsmith.tuning.kernels.threads import spread
 
 # Spans of time, in radians at the loop's frequency.
 _FIRST_SPAN, _LONGEST_IN_A_SEARCH, _LONGEST = 24.0, 2.0**11, 2.0**15
+_FRACTIONAL_TAIL = 2.0**10
 _STEPS_PER_RADIAN = 16
 _AT_REST = 1e-3  # of the largest excursion
 _HOPELESS = 1e9
@@ -147,6 +148,10 @@ class _Span:
         return np.logical_not(self.limited[:, -thirds * self._third :].any(1))
 
     @property
+    def creeps_freely(self) -> Flags:
+        return self.free_for(2) & self.slowing & ~self.turns_back
+
+    @property
     def on_its_way(self) -> Flags:
         """For a loop that still moves when time runs out: clear of its limits, or creeping home."""
         creeping = ~self.turns_back & (self.nearing | self.slowing) & (self._crossings(0) <= 2)
@@ -214,10 +219,14 @@ class LargeStep:
 
     def failure(self, law: Law) -> str | None:
         """What the loop does in place of coming to rest, or None."""
+        # A fractional power's tail outlasts any span, so it is not followed to its end.
+        tail_begins = _FRACTIONAL_TAIL if law.controller.is_fractional else math.inf
         with np.errstate(all="ignore"):
             for duration in self._durations(_LONGEST):
                 span = self._follow(law.as_batch, duration)
                 if span.home[0] or span.frozen[0]:
+                    return None
+                if duration * self._frequency > tail_begins and span.creeps_freely[0]:
                     return None
             if span.at_rest[0] or span.on_its_way[0]:
                 return None
