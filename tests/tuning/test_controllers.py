@@ -55,6 +55,11 @@ def test_a_result_states_its_approximation_and_warns_of_it(order, high, overshoo
     assert depends_on_approximation(result) == warns
 
 
+def test_a_derivative_of_nearly_second_order_can_be_checked_on_a_finer_band():
+    gains = {"kp": 1, "ki": 1.6, "kd": 0.03, "mu": 1.99}
+    assert not depends_on_approximation(gainsmith.evaluate("1/(0.25s+1)^3", gains, cost="itae"))
+
+
 @pytest.mark.parametrize("b", [0.5, 1.5])
 def test_gaing_has_its_closed_form_on_a_first_order_loop(b):
     result = gainsmith.evaluate(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gainsmith.controllers.controller import Controller, Role
+from gainsmith.controllers.oustaloup import Oustaloup
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import MAX_EXPONENT, Law
 from gainsmith.tuning.analysis.polynomials import polynomials
@@ -21,7 +22,12 @@ def passes_slope(plant: Plant) -> bool:
 
 def most_cancellation(controller: Controller) -> float:
     """The PID is spared the check, for speed: its one filter cancels far less."""
-    return math.inf if controller.is_pid else _MOST_CANCELLATION
+    if controller.is_pid:
+        return math.inf
+    # A wider band has faster poles by design, and a result is checked against such a one.
+    return _MOST_CANCELLATION * 10 ** (
+        max(controller.oustaloup.decades - Oustaloup().decades, 0) / 2
+    )
 
 
 def _refuse_unless_any_keeps_digits(plant: Plant, batch: Law) -> None:
