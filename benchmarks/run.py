@@ -1,4 +1,4 @@
-"""Print the tables of the docs: python benchmarks/run.py [PART ...], with the parts named below."""
+"""Print the tables of the docs: python benchmarks/run.py [PART ...]"""
 
 import importlib
 import os
@@ -6,7 +6,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-PARTS = ("speed", "scaling", "jitter", "loops", "optimum", "amigo")
+PARTS = ("speed", "laws", "scaling", "jitter", "loops", "optimum", "amigo")
 
 if __name__ == "__main__":
     if unknown := [name for name in sys.argv[1:] if name not in PARTS]:
