@@ -24,8 +24,9 @@ if _TYPE_CHECKING:
     from gainsmith.tuning.analysis.response import Response
     from gainsmith.tuning.design.problem import Problem
     from gainsmith.tuning.results.deploy import export, sampled_controller
+    from gainsmith.tuning.results.loading import load
     from gainsmith.tuning.results.open_loop import step
-    from gainsmith.tuning.results.result import Result, load
+    from gainsmith.tuning.results.result import Result
     from gainsmith.tuning.studies.compare import compare
     from gainsmith.tuning.studies.reproduce import reproduce
     from gainsmith.tuning.studies.study import Study
@@ -51,7 +52,8 @@ _HOMES = {
     "tuning.results.deploy": "export sampled_controller",
     "tuning.results.open_loop": "step",
     "tuning.design.problem": "Problem",
-    "tuning.results.result": "Result load",
+    "tuning.results.loading": "load",
+    "tuning.results.result": "Result",
     "tuning.analysis.response": "Response",
     "tuning.studies.compare": "compare",
     "tuning.studies.reproduce": "reproduce",

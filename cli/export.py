@@ -38,7 +38,8 @@ def export(
     """Write a result's sampled controller as source code."""
     from gainsmith.controllers.export import SUFFIXES
     from gainsmith.tuning.results.deploy import checked_limits, export, export_warnings
-    from gainsmith.tuning.results.result import FORMAT, load
+    from gainsmith.tuning.results.loading import load
+    from gainsmith.tuning.results.result import FORMAT
 
     tuned, stated = load(result), checked_limits(opt.values(limits))
     code = export(tuned, to, dt, name=name, area=area, **stated)

@@ -161,7 +161,7 @@ def run(
     """Hold a set point in closed loop."""
     from gainsmith.hardware.experiments import ClosedLoop
     from gainsmith.tuning.results.deploy import rig_gains, rig_warnings
-    from gainsmith.tuning.results.result import load
+    from gainsmith.tuning.results.loading import load
 
     if (gains is None) == (result is None):
         raise ValueError("give either --gains kp=X,ki=X or --result FILE")

@@ -207,7 +207,7 @@ def rerun(
     force: opt.Force = False,
 ) -> None:
     """Run a saved result's job again."""
-    from gainsmith.tuning.results.result import load
+    from gainsmith.tuning.results.loading import load
     from gainsmith.tuning.tune import rerun
 
     claim(out, force, *_FILES)

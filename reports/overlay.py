@@ -11,8 +11,9 @@ from gainsmith.hardware.log import Recording, read_log
 from gainsmith.plants.identify import Identified
 from gainsmith.reports import fit, frequency, loops, measured, tradeoff
 from gainsmith.reports.style import format_of, save, shortened
+from gainsmith.tuning.results.loading import load
 from gainsmith.tuning.results.open_loop import OpenLoop
-from gainsmith.tuning.results.result import Result, load
+from gainsmith.tuning.results.result import Result
 
 KINDS: dict[str, Callable[[loops.Results], Figure]] = {
     "response": loops.response_figure,

@@ -5,7 +5,7 @@ import math
 from gainsmith.plants.model import Plant
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.tables import worded
-from gainsmith.tuning.design.advice import about_the_plant
+from gainsmith.tuning.design.advice.loop import about_the_plant
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result

@@ -13,11 +13,12 @@ from gainsmith.optimizers.driver import Found, check_run, minimize
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
-from gainsmith.tuning.design import advice, picking
-from gainsmith.tuning.design.box import with_start
-from gainsmith.tuning.design.limit_advice import about_the_limits
+from gainsmith.tuning.design import picking
+from gainsmith.tuning.design.advice import loop as advice
+from gainsmith.tuning.design.advice.limits import about_the_limits
+from gainsmith.tuning.design.advice.refusal import refusal
+from gainsmith.tuning.design.bounds.box import with_start
 from gainsmith.tuning.design.problem import Problem, Trail
-from gainsmith.tuning.design.refusal import refusal
 from gainsmith.tuning.design.request import (
     current_task,
     evaluation_task,

@@ -15,7 +15,7 @@ from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.law import law_of, named_law
 from gainsmith.tuning.analysis.simulation import simulation
-from gainsmith.tuning.design.limits import DEFAULT_OVERSHOOT
+from gainsmith.tuning.design.default_limits import DEFAULT_OVERSHOOT
 from gainsmith.tuning.design.penalties import Gauge, Penalties
 from gainsmith.tuning.design.problem import Problem, plain_cost
 from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS

@@ -18,10 +18,10 @@ from gainsmith.tuning.analysis.law import named_law
 from gainsmith.tuning.analysis.propriety import refuse_unless_any_closes
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.uncertainty import checked_uncertainty
-from gainsmith.tuning.design import box
+from gainsmith.tuning.design.bounds import box
+from gainsmith.tuning.design.bounds.horizon import timed
 from gainsmith.tuning.design.coordinates import Coordinates
-from gainsmith.tuning.design.horizon import timed
-from gainsmith.tuning.design.limits import with_limits
+from gainsmith.tuning.design.default_limits import with_limits
 from gainsmith.tuning.design.requirements import (
     NOISE_GAIN,
     REQUIREMENTS,

@@ -19,7 +19,7 @@ from gainsmith.tuning.analysis.law import Law, law_of
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.runaway import runaways
-from gainsmith.tuning.design.advice import fragility, of_the_fit
+from gainsmith.tuning.design.advice.loop import fragility, of_the_fit
 from gainsmith.tuning.design.request import complete_gains
 from gainsmith.tuning.results.result import Result
 

@@ -16,7 +16,7 @@ from gainsmith.tuning.analysis.metrics import SignalMetrics, StepMetrics
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design import advice
+from gainsmith.tuning.design.advice import loop as advice
 from gainsmith.tuning.results.result import FORMAT
 from gainsmith.tuning.results.storage import plain
 

@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gainsmith.controllers.controller import Role
 from gainsmith.controllers.pid import Gains
-from gainsmith.plants.build import from_recipe
 from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis import instability, systems
@@ -26,18 +25,17 @@ from gainsmith.tuning.analysis.metrics import (
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.runaway import runaways
-from gainsmith.tuning.design import advice
-from gainsmith.tuning.design.approximation import dependence_on_approximation
-from gainsmith.tuning.design.integral_advice import weak_integral
+from gainsmith.tuning.design.advice import loop as advice
+from gainsmith.tuning.design.advice.approximation import dependence_on_approximation
+from gainsmith.tuning.design.advice.integral import weak_integral
 from gainsmith.tuning.design.problem import plain_cost
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
 from gainsmith.tuning.design.rules import controller_of_rules, rule_gains
 from gainsmith.tuning.design.shortfalls import Shortfall, listed, shortfalls
-from gainsmith.tuning.design.task import Task, task_from
+from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.results.storage import (
     json_text,
     plain,
-    read_json,
     refuse_overwrite,
     write_atomically,
 )
@@ -48,7 +46,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins", "control_noise")
-_OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interrupted", "history")
+OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interrupted", "history")
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +123,7 @@ class Result:
     @cached_property
     def rules(self) -> dict[str, "Result"]:
         """The classical rules that apply to the plant, judged on the same task."""
-        if not (task := _task_of_rules(self.task)):
+        if not (task := task_of_rules(self.task)):
             return {}
         derivative = bool(task.controller.with_role(Role.DERIVATIVE))
         found = rule_gains(self.plant, derivative, task.limits.get(NOISE_GAIN.name))
@@ -162,7 +160,7 @@ class Result:
                 title: {name: getattr(rule, name) for name in _OF_A_RULE}
                 for title, rule in self.rules.items()
             }
-            document |= {name: getattr(self, name) for name in _OF_A_SEARCH}
+            document |= {name: getattr(self, name) for name in OF_A_SEARCH}
         if self.current:
             document["current"] = {
                 **{name: getattr(self.current, name) for name in names},
@@ -175,7 +173,7 @@ class Result:
         write_atomically(Path(path), json_text(self.to_dict()))
 
 
-def _task_of_rules(task: Task) -> Task | None:
+def task_of_rules(task: Task) -> Task | None:
     controller = controller_of_rules(task.controller)
     if controller is None:
         return None
@@ -236,49 +234,3 @@ def _failure_to_settle(plant: Plant, law: Law) -> str | None:
         return instability.explanation(plant, law)
     clauses = runaways(plant, law)
     return advice.running_away(clauses) if clauses else None
-
-
-def _restored(stored: Mapping[str, Any], plant: Plant, task: Task) -> Result:
-    law = named_law(task.controller, stored["gains"], plant.loops)
-    found = Margins(**stored["margins"])
-    if "crossover" not in stored["margins"]:  # stored before results held the frequencies
-        afresh = margins(plant, law)
-        found = replace(found, crossover=afresh.crossover, phase_crossover=afresh.phase_crossover)
-    return Result(
-        gains=task.controller.in_order(stored["gains"]),
-        cost=float("nan" if stored["cost"] is None else stored["cost"]),
-        stable=stored["stable"],
-        feasible=stored["feasible"],
-        step=StepMetrics(**stored["step"]),
-        load=LoadMetrics(**stored["load"]),
-        margins=found,
-        warnings=tuple(stored.get("warnings", ())),
-        plant=plant,
-        task=task,
-        signals={name: SignalMetrics(**one) for name, one in stored.get("signals", {}).items()},
-        control_noise=stored.get("control_noise"),
-    )
-
-
-def load(path: str | os.PathLike[str]) -> Result:
-    """Open a result that `tune` or `evaluate` saved: its result.json, or the folder."""
-    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-    stored = read_json(file, FORMAT)
-    if stored.get("kind") not in ("tune", "evaluate"):
-        raise ValueError(f"{file} holds no tuned gains; give a result of tune or evaluate")
-    try:
-        plant, task = from_recipe(stored["plant"]), task_from(stored["task"])
-        search = {name: stored[name] for name in _OF_A_SEARCH if stored["kind"] == "tune"}
-        search["history"] = tuple(map(tuple, search.get("history", ())))
-        if current := stored.get("current"):
-            search["current"] = _restored(current, plant, task_from(current["task"]))
-        result = replace(_restored(stored, plant, task), **search)
-        if "rules" in stored:
-            rules = {
-                name: _restored(one, plant, _task_of_rules(task) or task)
-                for name, one in stored["rules"].items()
-            }
-            vars(result)["rules"] = rules
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise ValueError(f"{file} is damaged ({error!r}); save the result again") from None
-    return result

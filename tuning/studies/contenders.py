@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gainsmith.tuning.design import advice, picking
+from gainsmith.tuning.design import picking
+from gainsmith.tuning.design.advice import loop as advice
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.studies.problems import ControllerEntry, Entry

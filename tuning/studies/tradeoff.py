@@ -9,7 +9,7 @@ from gainsmith.controllers.controller import Role
 from gainsmith.controllers.syntax import names_in, parse
 from gainsmith.plants.presets import PRESETS
 from gainsmith.tuning.analysis.figures import Figures
-from gainsmith.tuning.design.gain_scales import default_noise_gain
+from gainsmith.tuning.design.bounds.gain_scales import default_noise_gain
 from gainsmith.tuning.design.request import ROBUST_COST
 from gainsmith.tuning.design.requirements import (
     CONTROL_NOISE,

@@ -12,7 +12,7 @@ from gainsmith.tuning.analysis.metrics import StepMetrics, response_metrics
 from gainsmith.tuning.analysis.runaway import LEAST_RESERVE, is_on_the_edge
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.time_grid import loop_frequency
-from gainsmith.tuning.design.gain_scales import term_sizes
+from gainsmith.tuning.design.bounds.gain_scales import term_sizes
 from gainsmith.tuning.design.requirements import NOISE_GAIN, OVERSHOOT
 from gainsmith.tuning.design.shortfalls import is_stable_over_errors
 from gainsmith.tuning.design.task import Task

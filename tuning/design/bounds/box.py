@@ -10,14 +10,14 @@ from gainsmith.plants.presets.preset import Preset
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.anchor import anchor
+from gainsmith.tuning.design.bounds.anchor import anchor
+from gainsmith.tuning.design.bounds.easing import within_reach
+from gainsmith.tuning.design.bounds.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
+from gainsmith.tuning.design.bounds.horizon import timed
+from gainsmith.tuning.design.bounds.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, search_widely
+from gainsmith.tuning.design.bounds.sampling_cap import no_stronger_for_sampling
 from gainsmith.tuning.design.coordinates import Coordinates
-from gainsmith.tuning.design.easing import within_reach
-from gainsmith.tuning.design.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
-from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.picking import tidied
-from gainsmith.tuning.design.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, search_widely
-from gainsmith.tuning.design.sampling_cap import no_stronger_for_sampling
 from gainsmith.tuning.design.task import Task
 
 _BOX_REACH = 3.0

@@ -9,7 +9,7 @@ from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import named_law
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.box import pilot_for
+from gainsmith.tuning.design.bounds.box import pilot_for
 from gainsmith.tuning.design.requirements import NOISE_GAIN, REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import Shortfall, hopeless_step, listed, reached, shortfalls
 from gainsmith.tuning.design.task import Task

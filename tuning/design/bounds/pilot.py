@@ -15,9 +15,9 @@ from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.metrics import settling_horizon
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
-from gainsmith.tuning.design.anchor import quick_search
-from gainsmith.tuning.design.gain_scales import Sizes, defaults_of, power_of, reaching
-from gainsmith.tuning.design.horizon import settling_tolerance
+from gainsmith.tuning.design.bounds.anchor import quick_search
+from gainsmith.tuning.design.bounds.gain_scales import Sizes, defaults_of, power_of, reaching
+from gainsmith.tuning.design.bounds.horizon import settling_tolerance
 from gainsmith.tuning.design.penalties import only_runs_away
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.task import HORIZON, Task

@@ -11,7 +11,7 @@ from dataclasses import replace
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.margins import margins
-from gainsmith.tuning.design.pilot import Pilot
+from gainsmith.tuning.design.bounds.pilot import Pilot
 from gainsmith.tuning.design.requirements import MS, MT, NOISE_GAIN, REQUIREMENTS, Requirement
 from gainsmith.tuning.design.shortfalls import hopeless_step
 from gainsmith.tuning.design.task import Task

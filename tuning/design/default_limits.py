@@ -7,9 +7,9 @@ from dataclasses import replace
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.figures import own_frequency, sensor_noise
-from gainsmith.tuning.analysis.propriety import relative_degrees
+from gainsmith.tuning.analysis.relative_degree import relative_degrees
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.gain_scales import default_noise_gain
+from gainsmith.tuning.design.bounds.gain_scales import default_noise_gain
 from gainsmith.tuning.design.requirements import (
     CONTROL_NOISE,
     MS,

@@ -18,8 +18,13 @@ from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.bounds.gain_scales import (
+    default_noise_gain,
+    defaults_of,
+    power_of,
+    unit,
+)
 from gainsmith.tuning.design.coordinates import Coordinates
-from gainsmith.tuning.design.gain_scales import default_noise_gain, defaults_of, power_of, unit
 from gainsmith.tuning.design.penalties import Penalties
 from gainsmith.tuning.design.requirements import CONTROL_NOISE, MS, NOISE_GAIN, RESPONSE_TIME
 from gainsmith.tuning.design.task import Task

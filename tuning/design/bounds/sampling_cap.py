@@ -12,11 +12,11 @@ from gainsmith.controllers.controller import TERMS
 from gainsmith.optimizers.algorithms.auto import auto_from
 from gainsmith.optimizers.driver import minimize
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.design.bounds.gain_scales import gain_sizes
+from gainsmith.tuning.design.bounds.horizon import timed
+from gainsmith.tuning.design.bounds.pilot import search_widely
 from gainsmith.tuning.design.coordinates import Coordinates
-from gainsmith.tuning.design.gain_scales import gain_sizes
-from gainsmith.tuning.design.horizon import timed
 from gainsmith.tuning.design.picking import tidied
-from gainsmith.tuning.design.pilot import search_widely
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.task import HORIZON, Task
 from gainsmith.tuning.kernels.scoring import CEILING

@@ -1,0 +1,1 @@
+"""Working out the bounds, the horizon and the starting point that a request leaves open."""
