@@ -1,16 +1,16 @@
 """The default design on the 133 processes of Åström and Hägglund's test batch.
 
 The batch is that of "Revisiting the Ziegler–Nichols step response method for PID control" (2004).
-Each design is checked here by numpy and python-control, and not by gainsmith's own figures.
+Each design is checked here by numpy, and not by gainsmith's own figures.
 """
 
-import control
 import numpy as np
 
 import gainsmith
 
 HEADINGS = ("Measure", "Plants", "Least", "10 %", "Median", "90 %", "Most")
 FREQUENCIES = np.logspace(-5, 5, 200_001)
+_SAMPLES = 2**19
 
 _LAGS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.3, 1.5, 2, 4, 6, 8, 10, 20, 50, 100, 200, 500)
 _DELAYS = (0.01, 0.02, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
@@ -34,18 +34,25 @@ BATCH = [
 
 
 def checked(result):
-    """Ms, Mt and the overshoot. Only the last needs an approximation of the dead time."""
+    """Ms, Mt and the overshoot, with the dead time exact."""
     recipe, gains = result.plant.recipe, result.gains
-    plant, s = control.tf(recipe["numerator"], recipe["denominator"]), control.tf("s")
-    feedback = gains["kp"] + gains["ki"] / s + gains["kd"] * s / (gains["tf"] * s + 1)
-    jw = 1j * FREQUENCIES
-    loop = plant(jw) * feedback(jw) * np.exp(-jw * recipe["delay"])
-    delayed = control.ss(plant) * control.ss(control.tf(*control.pade(recipe["delay"], 12)))
-    forward = control.ss(gains["beta"] * gains["kp"] + gains["ki"] / s)
-    closed = control.feedback(delayed, control.ss(feedback)) * forward
-    t = np.linspace(0, 3 * result.step.settling_time, 6001)
-    peak = control.step_response(closed, t).outputs.max()
-    return abs(1 / (1 + loop)).max(), abs(loop / (1 + loop)).max(), 100 * max(peak - 1, 0)
+
+    def loop_and_forward(s):
+        plant = np.polyval(recipe["numerator"], s) / np.polyval(recipe["denominator"], s)
+        plant *= np.exp(-s * recipe["delay"])
+        integral, derivative = gains["ki"] / s, gains["kd"] * s / (gains["tf"] * s + 1)
+        on_setpoint = gains["beta"] * gains["kp"] + integral
+        return plant * (gains["kp"] + integral + derivative), plant * on_setpoint
+
+    loop, _ = loop_and_forward(1j * FREQUENCIES)
+    ms, mt = abs(1 / (1 + loop)).max(), abs(loop / (1 + loop)).max()
+    # The step response, by the inverse Laplace transform along a line right of the axis.
+    span = 8 * result.step.settling_time
+    s = (14 + 2j * np.pi * np.arange(_SAMPLES // 2 + 1)) / span
+    loop, forward = loop_and_forward(s)
+    damped = np.fft.irfft(forward / (1 + loop) / s) * _SAMPLES / span
+    response = (damped * np.exp(14 * np.arange(_SAMPLES) / _SAMPLES))[: _SAMPLES // 3]
+    return ms, mt, 100 * max(response.max() - 1, 0)
 
 
 def _spread(measure, values):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-from gainsmith.tuning.design.requirements import MS, Requirement
+from gainsmith.tuning.design.requirements import Requirement
 
 _METAVARS = {"s": "SECONDS", "%": "PERCENT", "°": "DEGREES", "": "X"}
 
@@ -73,7 +73,6 @@ Robust = Annotated[
     bool,
     switch("--robust", "Tune a preset as your own plant: least load IAE under the default limits."),
 ]
-MaxMs = Annotated[float | None, limit(MS)]
 Budget = Annotated[int | None, text("--budget", "N", "Cost evaluations a run.")]
 Seed = Annotated[int, text("--seed", "N", "The same seed gives the same result (default 0).")]
 OptimizerOptions = Annotated[

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar, cast
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
 
 from typer import Argument
 
 from gainsmith.cli import options as opt
+from gainsmith.cli.limits import Limits, with_limit_options
 from gainsmith.cli.output import claim, present, progress_bar, say, then_save, warn
 from gainsmith.reports.tables import Table
 
@@ -93,6 +94,7 @@ def _by_optimizer(items: list[str] | None, optimizers: list[str]) -> dict[str, d
     return found
 
 
+@with_limit_options
 def compare(
     problems: Annotated[
         list[str],
@@ -144,7 +146,8 @@ def compare(
     bound: opt.Bounds = None,
     horizon: opt.Horizon = None,
     robust: opt.Robust = False,
-    max_ms: opt.MaxMs = None,
+    *,
+    limits: Limits,
     as_json: opt.Json = False,
     out: Store = None,
     force: Afresh = False,
@@ -163,7 +166,8 @@ def compare(
             force=force, progress=progress, controller=",".join(controller) if controller else None,
             controller_options=opt.values(controller_options),
             cost=cost, cost_options=opt.values(cost_options),
-            bounds=opt.bounds(bound), horizon=horizon, robust=robust, max_ms=max_ms,
+            bounds=opt.bounds(bound), horizon=horizon, robust=robust,
+            **cast(dict[str, Any], limits),
         )  # fmt: skip
 
     study = _finished(job, lambda study: _show_study(study, as_json), out)

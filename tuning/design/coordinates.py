@@ -31,6 +31,9 @@ class Coordinates:
 
         filters = task.searched(Role.FILTER) if self._controller.is_pid else []
         self._max_noise_gain = task.limits.get(NOISE_GAIN.name, np.inf) if filters else None
+        # Any shorter, and a search would find less cost in the simulation's rounding.
+        may_be_ideal = all(task.bounds[name][0] == 0 for name in filters)
+        self._shortest_filter = 1e-10 * task.horizon if may_be_ideal else 0.0
         self._longest_filter = np.full(loops, np.inf)
         for name in filters:
             if name not in task.worked_out:
@@ -45,7 +48,9 @@ class Coordinates:
         gains = (points.dot(self._axes) + self._held).reshape(self._shape)
         if self._max_noise_gain:
             needed = np.minimum(pid.least_filter(gains, self._max_noise_gain), self._longest_filter)
-            gains[..., pid.TF] = np.maximum(gains[..., pid.TF], needed)
+            searched = gains[..., pid.TF]
+            searched[searched < self._shortest_filter] = 0.0
+            gains[..., pid.TF] = np.maximum(searched, needed)
         return batch_of(self._controller, self._expansion, gains)
 
     def named(self, point: Array) -> dict[str, float]:

@@ -24,6 +24,7 @@ from gainsmith.tuning.design.task import Task
 
 _BISECTIONS = 10
 _ALMOST_WHOLE = 1e-3
+_TRACE = 1e-6  # of a gain's range
 
 
 def _ever_sparser(count: int) -> Iterator[int]:
@@ -61,14 +62,28 @@ def checked_point(costs: Problem, best: Array, trail: Sequence[Array]) -> Array:
     return best
 
 
-def _plainer_forms(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
-    controller = task.controller
-    free = {task.role_of(name) for name in controller.names if name in task.worked_out}
-    if controller.is_pid and {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= free:
-        # Where a PI is best, a search leaves a trace of kd, or any kd behind a filter so slow that
-        # it acts as kp.
+def _without_traces(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
+    """A search only ever comes near a gain of 0."""
+    traces = [
+        name
+        for name, (low, high) in task.bounds.items()
+        if task.role_of(name) in (Role.PROPORTIONAL, Role.DERIVATIVE)
+        and low <= 0 <= high
+        and 0 < abs(named[name]) < _TRACE * (high - low)
+    ]
+    if traces:
+        yield {**named, **dict.fromkeys(traces, 0.0)}
+
+
+def _as_a_pi(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
+    """Where a PI is best, a search leaves a little kd, or any behind a filter that hides it."""
+    free = {task.role_of(name) for name in task.controller.names if name in task.worked_out}
+    if task.controller.is_pid and {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= free:
         yield from pid.without_derivative(named)
-    # An integral of order 0.9999 would leave an offset, and take eleven poles to build.
+
+
+def _with_whole_exponents(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
+    """An integral of order 0.9999 would leave an offset, and take eleven poles to build."""
     whole = {}
     for name in task.searched(Role.EXPONENT):
         nearest, (low, high) = float(round(named[name])), task.bounds[name]
@@ -81,12 +96,14 @@ def _plainer_forms(task: Task, named: dict[str, float]) -> Iterator[dict[str, fl
 def tidied(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
     """In a plainer form, where that costs no more and meets the same limits."""
 
-    def cost(gains: Mapping[str, float]) -> float:
-        return plain_cost(plant, task, named_law(task.controller, gains, plant.loops))
+    def is_no_worse(plainer: dict[str, float]) -> bool:
+        before, after = (named_law(task.controller, one, plant.loops) for one in (named, plainer))
+        if plain_cost(plant, task, after) > plain_cost(plant, task, before) * (1 + 1e-4):
+            return False
+        return _passes(plant, task, plainer)
 
-    for plainer in _plainer_forms(task, named):
-        if cost(plainer) <= cost(named) * (1 + 1e-4) and _passes(plant, task, plainer):
-            return plainer
+    for forms in (_without_traces, _as_a_pi, _with_whole_exponents):
+        named = next(filter(is_no_worse, forms(task, named)), named)
     return named
 
 

@@ -135,7 +135,7 @@ class Result:
         return fine_response(self.plant, self.law, load, seconds)
 
     def plot(self, path: str | os.PathLike[str] | None = None, kind: str = "response") -> "Figure":
-        """A matplotlib figure of the response, convergence or nyquist, saved if given a path."""
+        """A matplotlib figure, saved if given a path. `gainsmith.plot` names the kinds."""
         # The one import against the flow of data, for the convenience of this method.
         from gainsmith.reports.overlay import plot
 

@@ -11,7 +11,9 @@ from gainsmith.tuning.analysis.metrics import response_metrics
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.design.problem import plain_cost
 from gainsmith.tuning.design.task import Task
+from gainsmith.tuning.kernels.scoring import CEILING
 
+_COST = "the cost"
 _NOTICEABLE = 0.05  # a relative change
 _LEAST_OVERSHOOT = 0.2  # percentage points, below which a change in it is not worth a word
 
@@ -21,7 +23,7 @@ def _figures(plant: Plant, task: Task, named: Mapping[str, float]) -> dict[str, 
     law = named_law(task.controller, named, plant.loops)
     if not polynomials(plant).is_stable(law):
         return None
-    found = {"the cost": plain_cost(plant, task, law), "Ms": margins(plant, law).ms}
+    found = {_COST: plain_cost(plant, task, law), "Ms": margins(plant, law).ms}
     if not plant.regulator:
         step = response_metrics(plant, law, False)
         found |= {
@@ -48,6 +50,8 @@ def dependence_on_approximation(
         return
     refined = replace(task, controller=replace(task.controller, oustaloup=finer))
     before, after = _figures(plant, task, named), _figures(plant, refined, named)
+    if after and after[_COST] >= CEILING:  # so steep a law cannot be simulated on a wider band
+        return
     if before is None or after is None:
         change = "" if before == after else f"the loop is {'stable' if after else 'unstable'}"
     else:

@@ -94,6 +94,8 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
         return np.where(missed > 0, missed, -decades[:, slowest_term])
 
     box = np.array([_DECADES[task.role_of(name)] for name in names], float)
+    if not controller.is_pid:
+        box[[task.role_of(name) is Role.FILTER for name in names], 1] = -0.5  # see longest_filter
     if noise_gain := task.limits.get(NOISE_GAIN.name):  # a higher one than usual needs more room
         louder = max(math.log10(noise_gain / default_noise_gain(plant)) - 1, 0.0)
         box[np.isfinite(powers), 1] += 2 * louder

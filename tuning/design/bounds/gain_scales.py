@@ -87,15 +87,24 @@ def gain_sizes(plant: Plant, law: Law) -> Sizes:
     return {gain.name: size(gain) for gain in controller.gains}
 
 
+def longest_filter(plant: Plant, task: Task) -> float:
+    """A slower filter makes a lag of the derivative, which then stands in for a plain gain.
+
+    A fast PID can have a use for that. In any other search it is a trap.
+    """
+    if not task.controller.is_pid:
+        return 1 / own_frequency(plant)
+    return _GENTLE_FILTER / own_frequency(plant) if task.limits_the_speed else math.inf
+
+
 def reaching(
     plant: Plant, task: Task, name: str, usual: float, opposite: float = 0.0
 ) -> tuple[float, float]:
     """Bounds that reach so far with the sign that the plant needs, and so far with the other."""
     if task.controller.is_pid and task.role_of(name) is Role.PROPORTIONAL:
         usual = min(usual, task.limits.get(NOISE_GAIN.name, math.inf))
-    if task.controller.is_pid and task.role_of(name) is Role.FILTER and task.limits_the_speed:
-        # A slower filter would make a lag of the derivative, which takes the place of kp.
-        usual = min(usual, _GENTLE_FILTER / own_frequency(plant))
+    if task.role_of(name) is Role.FILTER:
+        usual = min(usual, longest_filter(plant, task))
     if unit(plant, task.controller, name) > 0:
         return -opposite + 0.0, usual
     return -usual, opposite
