@@ -141,6 +141,7 @@ def rule_gains(
             found[name] = {"kp": kp, "ki": ki}
             if derivative:
                 room = (noise_gain or 0.0) - abs(kp)
-                tf = abs(kd) / (room if room > 0 else 10 * abs(kp)) if kd else 0.0
+                # A filter of more than Td/2 would no longer be the rule's controller.
+                tf = abs(kd) / (room if room > 2 * abs(kp) else 10 * abs(kp)) if kd else 0.0
                 found[name] |= {"kd": kd, "tf": tf}
     return found
