@@ -74,9 +74,8 @@ def own_box(one, request, rng):
 def long_run(one, default, seed, widening=1):
     """The cost that 20 times the budget reaches on the same task."""
     task = default.to_dict()["task"]
-    request = {
-        name: task[name] for name in ("cost", "controller", "horizon", "max_ms", "max_noise_gain")
-    }
+    names = ("cost", "controller", "horizon", "max_ms", "max_mt", "max_noise_gain")
+    request = {name: task.get(name) for name in names}
     box = own_box(one, request, np.random.default_rng(seed))
     box = {name: (widening * low, widening * high) for name, (low, high) in box.items()}
     return gainsmith.tune(one.plant, bounds=box, budget=20 * default.budget, seed=1, **request).cost

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gainsmith.controllers import pid
 from gainsmith.controllers.expansion import Expansion, expand
 from gainsmith.controllers.oustaloup import Oustaloup
+from gainsmith.controllers.syntax import names_in, parse
 
 
 class Role(Enum):
@@ -41,6 +42,11 @@ class Gain:
     power: str = "0"
     default: float = 0.0
     bounds: tuple[float, float] | None = None
+
+    @property
+    def exponents(self) -> tuple[str, ...]:
+        """The gains that its power depends on."""
+        return names_in(parse(self.power))
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,7 @@ from gainsmith.tuning.design.advice.limits import about_the_limits
 from gainsmith.tuning.design.advice.refusal import refusal
 from gainsmith.tuning.design.bounds.box import with_start
 from gainsmith.tuning.design.problem import Problem, Trail
-from gainsmith.tuning.design.request import (
-    current_task,
-    evaluation_task,
-    tuning_task,
-)
+from gainsmith.tuning.design.request import current_task, evaluation_task, tuning_task
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
 from gainsmith.tuning.design.task import CostFunction, Request, Task
 from gainsmith.tuning.results.result import Result, assess

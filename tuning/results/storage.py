@@ -81,7 +81,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     write_files({path: content})
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """As JSON holds it: what is infinite or undefined becomes None."""
     if is_dataclass(value):
         return {part.name: plain(getattr(value, part.name)) for part in fields(value)}
@@ -96,7 +96,7 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else repr(value)
 
 
-def json_text(document: Any) -> str:
+def json_text(document: object) -> str:
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
@@ -111,10 +111,10 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     return document
 
 
-def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if risky else value
 
@@ -123,5 +123,5 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return out.getvalue()
 
 
-def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
+def records_csv(records: Sequence[Mapping[str, object]]) -> str:
     return csv_text([records[0].keys(), *(plain(one).values() for one in records)])

@@ -14,8 +14,9 @@ from gainsmith.tuning.design.bounds.anchor import anchor
 from gainsmith.tuning.design.bounds.easing import within_reach
 from gainsmith.tuning.design.bounds.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
 from gainsmith.tuning.design.bounds.horizon import timed
-from gainsmith.tuning.design.bounds.pilot import KNEES, PILOT_REACH, Pilot, run_pilot, search_widely
+from gainsmith.tuning.design.bounds.pilot import KNEES, PILOT_REACH, Pilot
 from gainsmith.tuning.design.bounds.sampling_cap import no_stronger_for_sampling
+from gainsmith.tuning.design.bounds.wide_search import run_pilot, search_widely
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.picking import tidied
 from gainsmith.tuning.design.task import Task
@@ -61,7 +62,7 @@ def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
     for name in task.open_gains:
         gain, its_unit = task.controller.gain(name), unit(plant, task.controller, name)
         least = pilot.sizes[gain.name] * (KNEES[gain.role] if pilot.feasible else 1.0)
-        if gain.power not in ("0", "1", "-1") and pilot.feasible:  # its exponent has moved
+        if gain.exponents and pilot.feasible:  # they have moved, and its size with them
             least = 0.0
         reach = _rounded(_BOX_REACH * max(sizes[gain.name], abs(best[name]), least), its_unit)
         is_turned = best[name] * its_unit < 0

@@ -14,7 +14,7 @@ from gainsmith.optimizers.driver import minimize
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.design.bounds.gain_scales import gain_sizes
 from gainsmith.tuning.design.bounds.horizon import timed
-from gainsmith.tuning.design.bounds.pilot import search_widely
+from gainsmith.tuning.design.bounds.wide_search import search_widely
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.picking import tidied
 from gainsmith.tuning.design.problem import Problem, Trail
