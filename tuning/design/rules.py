@@ -92,7 +92,7 @@ def _apparent_lag_and_delay(plant: Plant) -> tuple[float, float]:
 def amigo(plant: Plant, derivative: bool) -> Parallel | None:
     """Åström and Hägglund's step-response rules, for essentially monotone plants."""
     form = shape(plant)
-    if not _is_lag_like(plant, 1.0):
+    if not _is_lag_like(plant, 1.05):  # their test batch goes down to a damping of 0.7
         return None
     if form.integrators:
         delay = float(form.delay + ((1 / form.zeros).sum() - (1 / form.poles).sum()).real)
