@@ -73,6 +73,16 @@ Robust = Annotated[
     bool,
     switch("--robust", "Tune a preset as your own plant: least load IAE under the default limits."),
 ]
+Uncertainty = Annotated[
+    list[str] | None,
+    text(
+        "--uncertainty", "NAME=SHARE", "Hold the constraints over gain=20%,delay=20% and the like."
+    ),
+]
+Filter = Annotated[
+    float | None, text("--filter", "SECONDS", "Fix the derivative's filter time; 0 is ideal.")
+]
+PerArea = Annotated[bool, switch("--per-area", "Give each LFC area its own gains.")]
 Budget = Annotated[int | None, text("--budget", "N", "Cost evaluations a run.")]
 Seed = Annotated[int, text("--seed", "N", "The same seed gives the same result (default 0).")]
 OptimizerOptions = Annotated[

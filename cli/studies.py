@@ -145,6 +145,9 @@ def compare(
     cost_options: opt.CostOptions = None,
     bound: opt.Bounds = None,
     horizon: opt.Horizon = None,
+    derivative_filter: opt.Filter = None,
+    per_area: opt.PerArea = False,
+    uncertainty: opt.Uncertainty = None,
     robust: opt.Robust = False,
     *,
     limits: Limits,
@@ -166,7 +169,8 @@ def compare(
             force=force, progress=progress, controller=",".join(controller) if controller else None,
             controller_options=opt.values(controller_options),
             cost=cost, cost_options=opt.values(cost_options),
-            bounds=opt.bounds(bound), horizon=horizon, robust=robust,
+            bounds=opt.bounds(bound), horizon=horizon, robust=robust, per_area=per_area,
+            derivative_filter=derivative_filter, uncertainty=opt.shares(uncertainty),
             **cast(dict[str, Any], limits),
         )  # fmt: skip
 

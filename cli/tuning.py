@@ -135,21 +135,9 @@ def tune(
     bound: opt.Bounds = None,
     horizon: opt.Horizon = None,
     robust: opt.Robust = False,
-    uncertainty: Annotated[
-        list[str] | None,
-        opt.text(
-            "--uncertainty",
-            "NAME=SHARE",
-            "Hold the constraints over gain=20%,delay=20% and the like.",
-        ),
-    ] = None,
-    derivative_filter: Annotated[
-        float | None,
-        opt.text("--filter", "SECONDS", "Fix the derivative's filter time; 0 is ideal."),
-    ] = None,
-    per_area: Annotated[
-        bool, opt.switch("--per-area", "Give each LFC area its own gains.")
-    ] = False,
+    uncertainty: opt.Uncertainty = None,
+    derivative_filter: opt.Filter = None,
+    per_area: opt.PerArea = False,
     settings: opt.Settings = None,
     cost_options: opt.CostOptions = None,
     options: opt.OptimizerOptions = None,

@@ -98,6 +98,11 @@ class Controller:
         """The name of the set point's weight in the proportional term; empty if it has none."""
         return self.with_role(Role.SETPOINT_WEIGHT) or ""
 
+    @property
+    def filter_time(self) -> str:
+        """The name of the gain that --filter fixes; empty if it has none."""
+        return self.with_role(Role.FILTER) or ("tf" if "tf" in self.tuned else "")
+
     def split(self, name: str) -> tuple[str, int | None]:
         """'kp2' is the kp of loop 1, counted from 0; plain 'kp' is that of every loop."""
         if name not in self.names and name[-1:] in tuple("123456789"):

@@ -1,6 +1,5 @@
 """A study's figures, for one problem at a time."""
 
-from collections.abc import Mapping
 from statistics import NormalDist
 
 import numpy as np
@@ -11,7 +10,6 @@ from matplotlib.ticker import MaxNLocator
 from gainsmith.plants.model import Array
 from gainsmith.reports.loops import response_figure
 from gainsmith.reports.style import GUIDE, legend, line, literal, panels
-from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.studies.contenders import best_result
 from gainsmith.tuning.studies.problems import Entry
 from gainsmith.tuning.studies.runs import Run
@@ -106,12 +104,6 @@ def best_responses_figure(study: Study, entry: Entry) -> Figure | None:
     }
     results = {name: result for name, result in found.items() if result}
     return response_figure(results) if results else None
-
-
-def controller_responses_figure(results: Mapping[str, Result]) -> Figure:
-    """A fractional power's long tail would squeeze all else, so another controller may lead."""
-    first, *others = (result.task.controller.is_fractional for result in results.values())
-    return response_figure(results, lead=any(others) and not first)
 
 
 def controller_costs_figure(study: Study, plant: str) -> Figure:

@@ -9,11 +9,11 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from gainsmith.reports.loops import response_figure
 from gainsmith.reports.study_controllers import best_loop_tables, controllers_csv
 from gainsmith.reports.study_figures import (
     best_responses_figure,
     controller_costs_figure,
-    controller_responses_figure,
     distribution_figure,
 )
 from gainsmith.reports.study_tables import study_tables, summary_table
@@ -42,7 +42,7 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure]]:
             yield (
                 stem,
                 f"{plant}: each controller's best loop",
-                controller_responses_figure(results),
+                response_figure(results),
             )
             yield (
                 f"{stem}-costs",

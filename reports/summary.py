@@ -5,6 +5,7 @@ import math
 from gainsmith.plants.model import Plant
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.tables import worded
+from gainsmith.tuning.analysis.margins import upper_gain_margin
 from gainsmith.tuning.design.advice.loop import about_the_plant
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import reached
@@ -108,7 +109,11 @@ def _the_step(plant: Plant) -> str:
 def _robustness(result: Result, ms: float) -> str:
     margins, causes = result.margins, []
     if margins.gain is not None:
-        causes.append(f"at {_amount(margins.gain)} times the gain")
+        factors = _amount(margins.gain)
+        if margins.gain < 1 and result.plant.loops == 1:
+            upper = upper_gain_margin(result.plant, result.law)
+            factors += f" or {_amount(upper)}" if upper else ""
+        causes.append(f"at {factors} times the gain")
     if margins.delay is not None:
         causes.append(f"with {_amount(margins.delay, 's') if margins.delay else 'any'} more delay")
     shown = significant(ms, 3)
@@ -137,7 +142,9 @@ def _noise(result: Result, noise: float) -> str:
 
 def lead_lines(result: Result) -> list[str]:
     """The gains, then how fast and how robust the loop is."""
-    lines = [_heading(result), *_gain_lines(result), ""]
+    # A doubt about how the plant was read puts all that follows in doubt.
+    lines = [*(f"Note: {note}" for note in result.plant.notes), _heading(result)]
+    lines += [*_gain_lines(result), ""]
     cause = f"After {_the_step(result.plant)}" if result.stable else "With these gains"
     lines.append(f"{cause}, {_behaviour(result)}.")
     if result.stable and result.margins.ms:

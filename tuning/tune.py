@@ -25,6 +25,7 @@ from gainsmith.tuning.design.task import CostFunction, Request, Task
 from gainsmith.tuning.results.result import Result, assess
 
 Progress = Callable[[int, int, float], None]
+_WELL_BEHIND = 1.5
 
 
 class _Search(NamedTuple):
@@ -119,6 +120,23 @@ def _run(costs: Problem, search: _Search, progress: Progress | None) -> tuple[Fo
     return found, picking.checked_point(costs, found.x, trail.points)
 
 
+def _beside_the_pilot(costs: Problem, result: Result, evaluations: int) -> Result:
+    """A short or a weak search may end well behind the gains that its bounds were drawn round."""
+    task = costs.task
+    if callable(task.cost) or (task.stated_limits and not result.feasible):
+        return result
+    pilot = completed(costs, np.array([task.start[name] for name in task.bounds]))
+    remedy = "Give it a larger --budget, or use the default optimizer and budget."
+    if pilot.feasible and not result.feasible:
+        words = f"The optimizer found no gains within the limits in {evaluations} evaluations, "
+        words += "so these are those of the pilot search that drew the bounds."
+        return replace(pilot, warnings=(f"{words} {remedy}", *pilot.warnings))
+    if pilot.feasible and result.cost > _WELL_BEHIND * pilot.cost:
+        words = f"The optimizer ended at a cost of {result.cost:.3g}; {pilot.cost:.3g} can be had."
+        return replace(result, warnings=(f"{words} {remedy}", *result.warnings))
+    return result
+
+
 def _tuned(
     plant: Plant, task: Task, search: _Search, progress: Progress | None, current: Result | None
 ) -> Result:
@@ -129,6 +147,8 @@ def _tuned(
     # A search that may have missed something is no reason to give up on Ms or on the noise gain.
     firm = () if thorough and not interrupted else (MS.name, NOISE_GAIN.name)
     result = completed(costs, point, [name for name in task.default_limits if name not in firm])
+    if task.default_limits and task.start and not (thorough or interrupted):
+        result = _beside_the_pilot(costs, result, found.nfev)
     warnings = [*result.warnings, *advice.on_bounds(plant, task, result.gains)]
     warnings += advice.opposite_signs(plant, task, result.gains)
     if result.feasible:

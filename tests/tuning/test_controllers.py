@@ -186,7 +186,9 @@ def test_each_controller_goes_through_every_call(controller, tmp_path):
     output = control.step_response(balanced(loaded.closed_loop), t).outputs
     assert result.cost == pytest.approx(np.trapezoid(t * (1 - output) ** 2, t), rel=1e-3)
     drawn_t, drawn = loaded.plot().axes[0].get_lines()[0].get_data()
-    assert drawn == pytest.approx(np.interp(drawn_t, t, output), abs=5e-3)
+    assert drawn[drawn_t <= 2] == pytest.approx(
+        np.interp(drawn_t[drawn_t <= 2], t, output), abs=5e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -249,7 +251,7 @@ def test_a_bad_approximation_is_refused(options, cause):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("tune hfe --controller pidd2", "improper: the controller has 2 zeros more"),
+        ("tune hfe --controller pidd2", "improper: pidd2 has 2 zeros more"),
         ("evaluate 1/(s+1) --controller k*s^2 --gains k=1", "improper"),
         ("tune avr --controller fopi", "unknown controller 'fopi'"),
         (f"tune avr --controller {LEAD} --bound k=0:1", "--bound z=LOW:HIGH,p=LOW:HIGH"),

@@ -145,3 +145,42 @@ def test_with_no_period_the_noise_is_that_of_ever_faster_samples():
     ]
     assert [one.control_noise for one in found] == pytest.approx([0.6, 0.6], rel=5e-3)
     assert gainsmith.evaluate("1/(s+1)^2", gains).control_noise is None
+
+
+@pytest.mark.parametrize(("plant", "limit"), [("1/s", 1), ("1/(s-1)", 2)])
+def test_a_pi_does_not_come_disguised_as_a_derivative_with_a_slow_filter(plant, limit):
+    result = gainsmith.tune(gainsmith.plant(plant, u_min=-limit, u_max=limit))
+    assert result.gains["tf"] * result.margins.crossover <= 1 and not notes(result, "bound")
+
+
+def test_a_plant_in_z_gets_the_gains_of_the_plant_that_it_samples():
+    in_z = gainsmith.tune(control.c2d(1 / (s + 1), 0.01))
+    in_s = gainsmith.tune(gainsmith.plant(1 / (s + 1), sample_time=0.01))
+    assert in_z.gains == pytest.approx(in_s.gains, rel=1e-3)
+
+
+def test_no_gain_runs_off_when_the_limit_on_the_crossover_gives_way():
+    assert gainsmith.tune("(s+2)/(s-1)", max_overshoot=5).gains["ki"] < 100
+
+
+def test_a_noisy_actuator_is_warned_of_where_nothing_limits_it():
+    plant = gainsmith.plant("0.7*exp(-17s)/(150s+1)", sensor_noise=0.3, **HEATER)
+    result = gainsmith.tune(plant, max_control_noise=np.inf, budget=300)
+    assert notes(result, "--max-control-noise 2")
+
+
+def test_a_search_that_finds_little_or_nothing_falls_back_or_says_so():
+    results = [
+        gainsmith.tune("1/(s(s+1)^2)", optimizer="squirrel", budget=3, seed=seed)
+        for seed in range(4)
+    ]
+    assert any(notes(result, "pilot search") for result in results)
+    for result in results:
+        assert peaks(1 / (s * (s + 1) ** 2), result.gains)[0] <= 1.602
+        assert result.cost < 1.5 * 6.9 or notes(result, "can be had")
+
+
+def test_the_lead_gives_both_gain_margins_and_any_doubt_about_the_plant(cli):
+    # (s - 1)(0.1s + 1)² + kp is stable for kp from 1 to 16.2, by Routh's test.
+    assert "at 0.5 or 8.1 times" in cli("evaluate 1/((s-1)(0.1s+1)^2) --gains kp=2").out
+    assert "dead time" in cli("evaluate 2e-2s/(5s+1) --gains kp=1").out.splitlines()[0]

@@ -156,3 +156,24 @@ def test_one_entry_makes_a_requirement(monkeypatch):
 
 def test_type_checkers_know_each_requirement():
     assert REQUIREMENTS.keys() <= Request.__annotations__.keys()
+
+
+@pytest.mark.parametrize("seconds", [6, 8, 10])
+def test_a_settling_time_that_the_default_limits_allow_keeps_them(seconds):
+    # kp = 700 and ki = 35 cancel the lag, and settle in 3.912/0.7 = 5.6 s within the noise limit.
+    result = gainsmith.tune(1 / (1000 * s + 50), max_settling_time=seconds)
+    assert step_info(1 / (1000 * s + 50), result.gains, 50)["SettlingTime"] <= seconds
+    assert result.gains["kd"] == 0 and "gave way" not in " ".join(result.warnings)
+
+
+def test_a_looser_limit_does_not_lose_a_settling_time_that_a_tighter_one_meets():
+    for noise_gain in (300, 3000):
+        result = gainsmith.tune(CUBIC, max_settling_time=2.2, max_noise_gain=noise_gain)
+        assert step_info(CUBIC, result.gains, 30)["SettlingTime"] <= 2.2
+
+
+def test_an_offer_tells_a_robust_loop_from_a_fragile_one():
+    with pytest.raises(gainsmith.TuningError, match="with a fragile loop") as caught:
+        gainsmith.tune("exp(-0.2s)/(s-1)", controller="2dof-pid", response_time=10)
+    seconds = float(re.search(r"--response-time ([\d.]+)", str(caught.value))[1])
+    assert gainsmith.tune("exp(-0.2s)/(s-1)", response_time=seconds).margins.ms <= 2

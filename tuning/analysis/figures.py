@@ -32,23 +32,31 @@ def own_frequency(plant: Plant) -> float:
 
     Half a period of lag would give a plant with little lag of its own a far higher one.
     """
-    if plant.discrete or not plant.actuator.sample_time:
+    if not plant.actuator.sample_time:
         return shape(plant).frequency
     continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
     return min(shape(plant).frequency, shape(continuous).frequency)
 
 
 class QuickSteps:
-    """The figures of the set-point step for a search: over one horizon, a batch at a time."""
+    """The figures of the set-point step for a search: over one horizon, a batch at a time.
 
-    def __init__(self, plant: Plant, typical: Law, horizon: float, steps: int) -> None:
+    A settling time past the `deadline` is not the true one, but slopes toward it.
+    """
+
+    def __init__(
+        self, plant: Plant, typical: Law, horizon: float, steps: int, deadline: float
+    ) -> None:
         self._plant = plant
         run = simulation(plant, typical.controller, False, horizon, steps)
         integral = CONTROLLERS["i"]
         self._end_with_integral = self._end(law_of(integral, integral.values({"ki": 1.0})))
         final = self._end_with_integral if typical.integrates[0] else math.nan
         self._peaks, self.rise_time, self.settling_time = (
-            run.scorer(plant.scored[:1], Scoring(kind, final=final, slack=peak_slack(plant)))
+            run.scorer(
+                plant.scored[:1],
+                Scoring(kind, final=final, slack=peak_slack(plant), deadline=deadline),
+            )
             for kind in (PEAK, RISE, SETTLING)
         )
 
@@ -99,7 +107,7 @@ class Figures(FrequencyFigures):
 
     @property
     def noise_gain(self) -> Array:
-        return noise_gains(self.batch, shape(self.plant).frequency)
+        return noise_gains(self.batch, own_frequency(self.plant), shape(self.plant).sign)
 
     @property
     def response_time(self) -> Array:

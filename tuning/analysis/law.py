@@ -167,14 +167,19 @@ def proportional(gain: float, loops: int = 1) -> Law:
     return named_law(controller, dict.fromkeys(controller.tuned, gain), loops)
 
 
-def noise_gains(batch: Law, frequency: float) -> Array:
+def noise_gains(batch: Law, frequency: float, sign: float) -> Array:
     """The gain from the measurement to the control at high frequency, in the worst loop.
 
-    A law that rolls off has it at a peak, which is looked for round the plant's `frequency`.
+    A law that rolls off has it at a peak, or on a plateau before the roll-off. A plateau shows in
+    the real part, to which an integral adds nothing. It counts from the plant's `frequency` up,
+    with the `sign` of the gains that the plant needs.
     """
     if batch.controller.is_pid:
         return pid.noise_gain(batch.gains).max(-1)
-    sizes = np.abs(batch.response(frequency * np.append(np.logspace(-3, 5, 161), 1e12)))
+    relative = np.append(np.logspace(-3, 8, 221), 1e14)
+    response = batch.response(frequency * relative)
+    sizes = np.abs(response)
     has_risen = np.logical_or.accumulate(np.diff(sizes) > 0, axis=-1)
-    highest = np.where(has_risen, sizes[..., 1:], sizes[..., -1:]).max(-1)
-    return np.where(batch.excess > 0, math.inf, highest).max(-1)
+    peak = np.where(has_risen, sizes[..., 1:], sizes[..., -1:]).max(-1)
+    plateau = (sign * response.real[..., relative >= 1]).max(-1)
+    return np.where(batch.excess > 0, math.inf, np.maximum(peak, plateau)).max(-1)

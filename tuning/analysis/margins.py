@@ -108,6 +108,12 @@ def stabilising_factor(plant: Plant, law: Law) -> float | None:
     return None
 
 
+def upper_gain_margin(plant: Plant, law: Law) -> float | None:
+    """How far the gain of one stable loop may rise, also where it may fall by less."""
+    _, factors = phase_crossings(plant, law)
+    return finite_or_none(factors[factors > 1].min(initial=math.inf))
+
+
 def _of_an_unstable_loop(plant: Plant, law: Law, nearest_gain: float) -> Margins:
     model = polynomials(plant)
     gain = (stabilising_factor(plant, law) or math.inf) if plant.loops == 1 else nearest_gain

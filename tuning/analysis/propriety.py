@@ -12,7 +12,7 @@ from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.relative_degree import most_excess, relative_degrees
 from gainsmith.tuning.kernels.laws import cancellation
 
-_MOST_CANCELLATION = 1e10  # which leaves a response six of its sixteen digits
+_MOST_CANCELLATION = 1e8  # which leaves digits to spare also where 1 + L is small
 
 
 def passes_slope(plant: Plant) -> bool:
@@ -61,6 +61,6 @@ def refuse_unless_any_closes(plant: Plant, batch: Law) -> None:
         remedy = "give it a lag above 0"
     zeros = "1 zero" if excess == 1 else f"{excess} zeros"
     raise ValueError(
-        f"the loop is improper: the controller has {zeros} more than it has poles, and this plant "
-        f"rolls off fast enough for {most} at most; {remedy}"
+        f"the loop is improper: {batch.controller.name} has {zeros} more than it has poles, and "
+        f"this plant rolls off fast enough for {most} at most; {remedy}"
     )

@@ -39,9 +39,27 @@ def controller_system(law: Law) -> "TransferFunction":
     return control.tf(diagonal(FEEDBACK, 0.0), diagonal(DENOMINATOR, 1.0))
 
 
-def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
+def _balanced(a: Array, b: Array, c: Array, d: Array) -> "StateSpace":
     import control
     from scipy.linalg import matrix_balance
+
+    a, (units, _) = matrix_balance(a, permute=False, separate=True)
+    return control.ss(a, b / units[:, None], c * units, d)
+
+
+def _state_space(top: Array, bottom: Array) -> "StateSpace":
+    """python-control cannot simulate a transfer function whose poles span many decades."""
+    bottom = np.trim_zeros(bottom, "f")
+    top = np.pad(top, (len(bottom), 0))[-len(bottom) :] / bottom[0]
+    bottom = bottom / bottom[0]
+    order = len(bottom) - 1
+    a = np.eye(order, k=-1)
+    a[:1] = -bottom[1:]
+    return _balanced(a, np.eye(order, 1), (top - top[0] * bottom)[None, 1:], top[None, :1])
+
+
+def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
+    import control
 
     dynamics, outputs = plant_rows(plant, plant.load_step)
     sensed, scored = outputs[list(plant.measured)], outputs[list(plant.scored)]
@@ -51,15 +69,19 @@ def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
     a, c, jump = matrix[np.ix_(used, used)], rows[:, used], start[used, None]
     # With x = z − jump·load, the state starts from rest.
     b, d = matrix[used, -1:] + a @ jump, rows[:, -1:] + c @ jump
-    a, (units, _) = matrix_balance(a, permute=False, separate=True)
     names = [plant.outputs[k].name for k in plant.scored]
-    return control.ss(a, b / units[:, None], c * units, d, inputs="load", outputs=names)
+    return control.ss(_balanced(a, b, c, d), inputs="load", outputs=names)
 
 
-def _in_z(own: Discrete, delay: float, law: Law) -> "TransferFunction":
+def _in_z(own: Discrete, delay: float, law: Law) -> "TransferFunction | StateSpace":
     import control
 
     in_w = law.sampled(own.period)[0, [DENOMINATOR, FEEDBACK, SETPOINT], ::-1]
+    if law.controller.is_fractional:
+        sampled = control.c2d(_state_space(in_w[1], in_w[0]), own.period, "tustin")
+        late = control.tf([1], np.eye(round(delay / own.period) + 1)[0], own.period)
+        plant = control.ss(own.phi, own.gamma, own.c, 0, own.period) * control.ss(late)
+        return control.feedback(plant * sampled)
     common, feedback, forward = bilinear_in_z([*in_w], own.period)
     bottom = np.pad(own.denominator, (0, round(delay / own.period)))
     poles = np.polyadd(np.convolve(bottom, common), np.convolve(own.numerator, feedback))
@@ -82,4 +104,5 @@ def closed_loop_system(plant: Plant, law: Law) -> "TransferFunction | StateSpace
     delay_top, delay_bottom = control.pade(plant.delay, PADE_ORDER)
     seen, wanted = (np.convolve(tops[k[0], 0], delay_top) for k in (plant.measured, plant.scored))
     poles = np.convolve(np.convolve(bottom, delay_bottom), common)
-    return control.tf(np.convolve(wanted, forward), np.polyadd(poles, np.convolve(seen, feedback)))
+    closed = np.convolve(wanted, forward), np.polyadd(poles, np.convolve(seen, feedback))
+    return _state_space(*closed) if law.controller.is_fractional else control.tf(*closed)

@@ -3,38 +3,46 @@
 import numpy as np
 
 from gainsmith.controllers import pid
-from gainsmith.controllers.controller import Role
-from gainsmith.plants.model import Array
+from gainsmith.controllers.controller import TIMES, Role
+from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.law import Law, batch_of
+from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.requirements import NOISE_GAIN
 from gainsmith.tuning.design.task import Task
+
+# In radians at the plant's frequency. Behind a shorter lag, a search would find the least cost in
+# the simulation's rounding.
+_NEGLIGIBLE_TIME = 1e-6
 
 
 class Coordinates:
     """A point holds the gains that a task searches, in the order of `names`."""
 
-    def __init__(self, task: Task, loops: int) -> None:
+    def __init__(self, plant: Plant, task: Task) -> None:
         self.names = tuple(task.bounds)
         self._task, self._controller = task, task.controller
         origin = {**task.fixed, **dict.fromkeys(self.names, 0.0)}
-        held = self._controller.values(origin, loops)
-        axes = np.array(
-            [self._controller.values({**origin, one: 1.0}, loops) for one in self.names]
-        )
-        axes = axes.reshape(-1, *held.shape) - held
+        held = self._controller.values(origin, plant.loops)
+        along = [self._controller.values({**origin, name: 1.0}, plant.loops) for name in self.names]
+        axes = np.array(along).reshape(-1, *held.shape) - held
         self._shape = (-1, *held.shape)
         self._held, self._axes = held.ravel(), axes.reshape(-1, held.size)
         is_zero = ~(held.any(0) | axes.any((0, 1)))
-        self._expansion = self._controller.expansion(
-            np.compress(is_zero, self._controller.names).tolist()
-        )
+        zeros = np.compress(is_zero, self._controller.names).tolist()
+        self._expansion = self._controller.expansion(zeros)
+
+        may_vanish = [
+            task.role_of(name) in TIMES and low == 0 for name, (low, _) in task.bounds.items()
+        ]
+        self._negligible = None
+        if any(may_vanish):
+            self._negligible = np.where(
+                may_vanish, _NEGLIGIBLE_TIME / shape(plant).frequency, -np.inf
+            )
 
         filters = task.searched(Role.FILTER) if self._controller.is_pid else []
-        self._max_noise_gain = task.limits.get(NOISE_GAIN.name, np.inf) if filters else None
-        # Any shorter, and a search would find less cost in the simulation's rounding.
-        may_be_ideal = all(task.bounds[name][0] == 0 for name in filters)
-        self._shortest_filter = 1e-10 * task.horizon if may_be_ideal else 0.0
-        self._longest_filter = np.full(loops, np.inf)
+        self._max_noise_gain = task.limits.get(NOISE_GAIN.name) if filters else None
+        self._longest_filter = np.full(plant.loops, task.longest_filter or np.inf)
         for name in filters:
             if name not in task.worked_out:
                 _, loop = self._controller.split(name)
@@ -43,14 +51,15 @@ class Coordinates:
     def laws(self, points: Array) -> Law:
         """A batch, also for one point.
 
-        A PID's searched filter is lengthened to meet the noise limit, but not past a stated bound.
+        A negligible time constant is taken as 0. A PID's searched filter is then lengthened to meet
+        the noise limit, but not past a stated bound or the task's longest.
         """
+        if self._negligible is not None:
+            points = np.where(points < self._negligible, 0.0, points)
         gains = (points.dot(self._axes) + self._held).reshape(self._shape)
         if self._max_noise_gain:
             needed = np.minimum(pid.least_filter(gains, self._max_noise_gain), self._longest_filter)
-            searched = gains[..., pid.TF]
-            searched[searched < self._shortest_filter] = 0.0
-            gains[..., pid.TF] = np.maximum(searched, needed)
+            gains[..., pid.TF] = np.maximum(gains[..., pid.TF], needed)
         return batch_of(self._controller, self._expansion, gains)
 
     def named(self, point: Array) -> dict[str, float]:

@@ -44,7 +44,10 @@ def _has_no_lag_to_stop_it(plant: Plant) -> bool:
 
 def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[str, float]:
     """In order, from the last to give way to the first."""
-    limits = {MS.name: DEFAULT_MS}
+    limits = {}
+    if _has_no_lag_to_stop_it(plant):  # it says nothing of the real plant past its last corner
+        limits[RESPONSE_TIME.name] = 2 / own_frequency(plant)
+    limits[MS.name] = DEFAULT_MS
     if task.fixed.get(task.controller.with_role(Role.FILTER) or "") != 0:
         limits[NOISE_GAIN.name] = default_noise_gain(plant, stated.get(RESPONSE_TIME.name))
     # A user who states Ms has chosen the trade-off, so only what they also state is added to it.
@@ -57,8 +60,6 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
     if noise and most_noise and NOISE_GAIN.name in limits:
         # Sampling smooths a derivative, which would else be a reason for more of it.
         limits[NOISE_GAIN.name] = min(limits[NOISE_GAIN.name], _JUST_UNDER * most_noise / noise)
-    if _has_no_lag_to_stop_it(plant):  # it says nothing of the real plant past its last corner
-        limits[RESPONSE_TIME.name] = 2 / own_frequency(plant)
     if not chose_trade_off:
         limits[MT.name] = DEFAULT_MT
         if _weight_is_free(plant, task, bounds):

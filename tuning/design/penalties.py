@@ -21,7 +21,7 @@ from gainsmith.tuning.analysis.runaway import (
 )
 from gainsmith.tuning.analysis.time_grid import step_count
 from gainsmith.tuning.analysis.uncertainty import variants
-from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, Requirement
+from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, SETTLING_TIME, Requirement
 from gainsmith.tuning.design.shortfalls import hopeless_step
 from gainsmith.tuning.design.task import HORIZON, Task
 from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
@@ -53,7 +53,8 @@ class Gauge:
                 needed, settled = settling_horizon(plant, typical, False, 0.02)
                 horizon = max(horizon, 2 * needed if settled else 0.0)
             steps = max(4 * steps, step_count(plant, typical, horizon))
-        return QuickSteps(plant, typical, horizon, steps)
+        deadline = SETTLING_TIME.aim(task.stated_limits.get(SETTLING_TIME.name, math.inf))
+        return QuickSteps(plant, typical, horizon, steps, deadline)
 
     def measure(self, requirement: Requirement, batch: Law) -> Array:
         quick = self.steps if requirement.of_the_step else None

@@ -67,7 +67,7 @@ def _without_traces(task: Task, named: dict[str, float]) -> Iterator[dict[str, f
     traces = [
         name
         for name, (low, high) in task.bounds.items()
-        if task.role_of(name) in (Role.PROPORTIONAL, Role.DERIVATIVE)
+        if task.role_of(name) in (Role.PROPORTIONAL, Role.DERIVATIVE, Role.SETPOINT_WEIGHT)
         and low <= 0 <= high
         and 0 < abs(named[name]) < _TRACE * (high - low)
     ]
@@ -130,8 +130,8 @@ def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> d
     missed = penalties(batch)
     missed[missed == 0] = penalties.for_running_away(batch[missed == 0])
     usable = missed == 0
-    if not usable.any():  # the nearest miss
-        return choices[missed.argmin()]
+    if not usable.any():  # `named` may meet a limit by less than a search aims for
+        return named if _passes(plant, in_time, named) else choices[missed.argmin()]
     if OVERSHOOT.name not in task.limits:
         overshoots = Gauge(plant, task, searched).measure(OVERSHOOT, batch)
         # Where no weight keeps to the usual limit, those within a point of the least stand in.

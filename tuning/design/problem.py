@@ -49,7 +49,7 @@ class Problem:
 
     def __init__(self, plant: Plant, task: Task) -> None:
         self.plant, self.task = plant, task
-        self._coordinates = Coordinates(task, plant.loops)
+        self._coordinates = Coordinates(plant, task)
         self.names = self._coordinates.names
         self.bounds = [*task.bounds.values()]
         self.horizon = task.horizon

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from gainsmith.controllers.catalogue import PID_FAMILY, controller_from, implied_by, read_gains
-from gainsmith.controllers.controller import Controller, Role
+from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.oustaloup import Oustaloup
 from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
@@ -132,7 +132,7 @@ def current_task(plant: Plant, given: object, tuned: Task) -> Task:
 def _with_filter(task: Task, seconds: float | None) -> Task:
     if seconds is None:
         return task
-    if not (name := task.controller.with_role(Role.FILTER)):
+    if not (name := task.controller.filter_time):
         raise ValueError(f"{task.controller.name} has no gain 'tf', so it takes no filter time")
     return replace(task, fixed={name: number("the derivative filter", seconds, "non-negative")})
 

@@ -55,7 +55,8 @@ def _searched_gains(task: Task, stated: Bounds) -> list[str]:
         raise ValueError("the derivative filter is both fixed and bounded; give one of the two")
     if NOISE_GAIN.name in task.limits and (name := controller.with_role(Role.FILTER)):
         wanted |= {name} - task.fixed.keys()
-    return [*controller.tuned, *(name for name in controller.optional if name in wanted)]
+    tuned = [name for name in controller.tuned if name not in task.fixed]
+    return [*tuned, *(name for name in controller.optional if name in wanted)]
 
 
 def _with_weight_held(plant: Plant, task: Task, stated: Bounds) -> Task:
@@ -125,7 +126,7 @@ def checked_for_excess_zeros(plant: Plant, task: Task) -> Task:
     """Judged on a sample of the box. A law that is improper throughout has no noise gain."""
     low, high = np.transpose([*task.bounds.values()])
     shares = np.random.default_rng(0).random((32, len(low)))
-    batch = Coordinates(task, plant.loops).laws(low + shares * (high - low))
+    batch = Coordinates(plant, task).laws(low + shares * (high - low))
     refuse_unless_any_closes(plant, batch)
     if not (batch.excess > 0).all():
         return task

@@ -58,7 +58,8 @@ class Task:
 
     Gains in `bounds` are searched, those in `fixed` are held, and `beta_range` is scanned after
     the search. `worked_out` names the bounds, and the HORIZON, that the user did not give, and
-    `start` the gains that those bounds were drawn round.
+    `start` the gains that those bounds were drawn round. A PID's filter may pass a worked-out bound
+    to meet the noise limit, but not the `longest_filter`.
 
     `limits` go by the names of their requirements, and hold over the `uncertainty`. Those that the
     user did not state are in `default_limits` too, as they were before any gave way. `over_errors`
@@ -81,6 +82,7 @@ class Task:
     over_errors: bool = False
     step_reserve: float = 0.0
     default_limits: Mapping[str, float] = field(default_factory=dict)
+    longest_filter: float | None = None
 
     @property
     def constrained(self) -> bool:
@@ -183,6 +185,7 @@ class Task:
             default_limits={},
             start={},
             step_reserve=0.0,
+            longest_filter=None,
         )
 
     def has_the_request_of(self, stored: "Task") -> bool:
@@ -205,6 +208,7 @@ class Task:
             "over_errors": self.over_errors,
             "step_reserve": self.step_reserve,
             "default_limits": {**self.default_limits},
+            "longest_filter": self.longest_filter,
         }
         return {
             "controller": self.controller.name,

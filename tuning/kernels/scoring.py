@@ -27,6 +27,7 @@ class Scoring(NamedTuple):
     band: float = 0.0  # half the width of the settling band
     slack: float = 0.0  # how far a simulation may misjudge a peak, as a share of the band
     final: float = math.nan  # the output's final value, or NaN to take its last sample
+    deadline: float = math.inf  # for settling
 
 
 @kernel
@@ -148,7 +149,9 @@ def highest(t: Array, e: Array, sign: float) -> float:
 def _step_figure(t: Array, e: Array, step: float, how: Scoring) -> float:
     """The PEAK, RISE or SETTLING time of an output, from e, the output less `step`.
 
-    A time that the horizon does not reach goes on growing with the last error, to guide a search.
+    Two things guide a search. A time that the horizon does not reach goes on growing with the last
+    error. And a settling time jumps as a peak leaves the band, so one past the deadline also grows
+    with the largest error after it.
     """
     if not abs(e[-1]) < math.inf:
         return math.inf
@@ -157,11 +160,32 @@ def _step_figure(t: Array, e: Array, step: float, how: Scoring) -> float:
     final = e[-1] + step if math.isnan(how.final) else how.final
     for k in range(len(e)):
         e[k] += step - final
-    if how.kind == RISE:
-        time = rise_time(t, e, final)
-    else:
-        time = settling_time(t, e, SETTLING_SHARE * abs(final), how.slack)
-    return time if time < math.inf else t[-1] * (1.0 + abs(e[-1] / final))
+    band = SETTLING_SHARE * abs(final)
+    time = rise_time(t, e, final) if how.kind == RISE else settling_time(t, e, band, how.slack)
+    if time == math.inf:
+        time = t[-1] * (1.0 + abs(e[-1] / final))
+    worst = band
+    for k in range(len(t) if how.kind == SETTLING else 0):
+        if t[k] >= how.deadline:
+            worst = max(worst, abs(e[k]))
+    return time * (worst / band) ** 0.25
+
+
+@spliced
+def _gaing(t: Array, e: Array, step: float, how: Scoring) -> float:
+    """A loop that has come to rest off its set point is measured against where it rests."""
+    offset, drift, final = e[-1], 0.0, step
+    for k in range(len(t)):
+        drift = max(drift, abs(e[k] - offset)) if t[k] > t[-1] * 2.0 / 3.0 else 0.0
+    if drift < 0.1 * abs(offset) and 1e-3 < 1.0 + offset / step < math.inf:
+        final += offset
+        for k in range(len(e)):
+            e[k] -= offset
+    overshoot = max(highest(t, e, -1.0 if step < 0.0 else 1.0), 0.0) / abs(final)
+    settled = settling_time(t, e, how.band * final / step, how.slack)
+    # Were both times cut to the horizon, a loop that does nothing would cost the least.
+    after_rising = settled - rise_time(t, e, final) if settled < math.inf else t[-1]
+    return how.peak_weight * (overshoot + abs(offset / step)) + how.settling_weight * after_rising
 
 
 @kernel
@@ -185,11 +209,7 @@ def score(t: Array, weights: Array, errors: Array, step: float, how: Scoring) ->
             total += how.rise_weight * min(rise_time(t, e, step), horizon)
             total += how.settling_weight * min(settling_time(t, e, how.band, how.slack), horizon)
         elif how.kind == GAING:
-            total += how.peak_weight * (max(highest(t, e, sign), 0.0) + abs(e[-1])) / abs(step)
-            # Were both times cut to the horizon, a loop that does nothing would cost the least.
-            settled = settling_time(t, e, how.band, how.slack)
-            after_rising = settled - rise_time(t, e, step) if settled < math.inf else horizon
-            total += how.settling_weight * after_rising
+            total += _gaing(t, e, step, how)
         else:
             total += _step_figure(t, e, step, how)
     return total if abs(total) < CEILING else CEILING

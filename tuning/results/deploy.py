@@ -36,7 +36,7 @@ def _refuse_unless_pid(controller: Controller) -> None:
     if not controller.is_pid:
         raise ValueError(
             f"only {PID_FAMILY} can be exported or run on a rig, not {controller.name}; in Python, "
-            "a result's .controller is a python-control system that control.c2d can sample"
+            "control.c2d(control.ss(result.controller), dt, 'tustin') samples a law with a filter"
         )
 
 

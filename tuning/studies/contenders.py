@@ -8,6 +8,7 @@ import numpy as np
 
 from gainsmith.tuning.design import picking
 from gainsmith.tuning.design.advice import loop as advice
+from gainsmith.tuning.design.advice.limits import about_the_limits
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.studies.problems import ControllerEntry, Entry
@@ -39,6 +40,7 @@ def best_result(entry: Entry, runs: Iterable[Run]) -> Result | None:
         *result.warnings,
         *advice.on_bounds(plant, task, result.gains),
         *advice.opposite_signs(plant, task, result.gains),
+        *(about_the_limits(plant, task, result.law) if result.feasible else ()),
     )
     return replace(
         result,

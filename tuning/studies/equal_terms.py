@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gainsmith.controllers.catalogue import controller_from
-from gainsmith.controllers.controller import Controller, Role
+from gainsmith.controllers.controller import Controller
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
 from gainsmith.tuning.design.coordinates import Coordinates
@@ -42,7 +42,7 @@ def _refuse_what_none_takes(controllers: Sequence[Controller], request: Request)
             raise ValueError(f"{none} has a gain {name!r}; drop its bounds")
     if request.get("controller_options") and not any(one.is_fractional for one in controllers):
         raise ValueError(f"{none} has a fractional power, so they take no options")
-    has_filter = any(one.with_role(Role.FILTER) for one in controllers)
+    has_filter = any(one.filter_time for one in controllers)
     if request.get("derivative_filter") is not None and not has_filter:
         raise ValueError(f"{none} has a gain 'tf', so they take no filter time")
 
@@ -54,7 +54,7 @@ def _share_of(controller: Controller, request: Request) -> Request:
     own["bounds"] = {name: pair for name, pair in bounds.items() if _has_gain(controller, name)}
     if not controller.is_fractional:
         own["controller_options"] = None
-    if not controller.with_role(Role.FILTER):
+    if not controller.filter_time:
         own["derivative_filter"] = None
     return own
 
@@ -67,7 +67,7 @@ def _on_one_horizon(plant: Plant, tasks: Sequence[Task]) -> list[Task]:
     """The slowest loop's, as far as the fastest can be stepped through it."""
     if len({task.horizon for task in tasks}) == 1:
         return [*tasks]
-    typical = [Coordinates(task, plant.loops).typical() for task in tasks]
+    typical = [Coordinates(plant, task).typical() for task in tasks]
     needed = max(task.horizon for task in tasks)
     horizon = min(needed, *(longest_horizon(plant, law) for law in typical))
     return [

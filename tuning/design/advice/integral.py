@@ -59,7 +59,7 @@ def _for_more_integral(plant: Plant, task: Task, name: str) -> str:
         weight = f", or use 2dof-{controller.name}" if with_weight else ""
         return f"The limit on overshoot holds {name} down: relax it{weight}."
     if task.after_load and task.limits and name in task.worked_out:
-        return "The limits allow no more on this plant."
+        return "The limits hold it down, unless the search was too short to find more."
     if task.after_load or plant.regulator:
         return f"Raise the lower bound of {name}."
     robust = "" if MS.name in task.limits else " --robust"

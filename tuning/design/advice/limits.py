@@ -7,10 +7,12 @@ import numpy as np
 
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.figures import sensor_noise
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.metrics import response_metrics
 from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.default_limits import NOISE_SHARE
 from gainsmith.tuning.design.requirements import (
     CONTROL_NOISE,
     GAIN_MARGIN,
@@ -105,8 +107,33 @@ def _large_overshoot(plant: Plant, task: Task, law: Law) -> Iterator[str]:
         )
 
 
+def _no_noise_limit(task: Task, law: Law) -> Iterator[str]:
+    """A typed formula gets no filter of ours, and so escapes a limit that a named one has."""
+    is_unlimited = task.default_limits and NOISE_GAIN.name not in task.limits
+    if task.controller.is_typed and is_unlimited and (law.excess > 0).any():
+        yield (
+            "The formula has more zeros than poles, so it amplifies noise without bound, and no "
+            "limit on noise was applied. Give its derivative a lag, such as /(tf*s+1)."
+        )
+
+
+def _noisy_actuator(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    span = plant.actuator.u_max - plant.actuator.u_min
+    if CONTROL_NOISE.name in {*task.limits, *task.default_limits} or not sensor_noise(plant):
+        return
+    share = reached(plant, task, law, CONTROL_NOISE) / span
+    if share > 2 * NOISE_SHARE:
+        amount = f"by {100 * share:.3g} % of its range" if share < math.inf else "without bound"
+        yield (
+            f"Sensor noise moves the actuator {amount}, since nothing limits that here. "
+            f"Add {CONTROL_NOISE.option} {NOISE_SHARE * span:.3g}."
+        )
+
+
 def about_the_limits(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     """For a tuned loop that meets all that was stated."""
     yield from _gave_way(plant, task, law)
+    yield from _no_noise_limit(task, law)
+    yield from _noisy_actuator(plant, task, law)
     yield from _large_overshoot(plant, task, law)
     yield from _what_decides_the_speed(plant, task, law)

@@ -1,16 +1,19 @@
 """What to say when a search finds no usable gains: only what is known, and what would help."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
-from gainsmith.tuning.analysis.law import named_law
+from gainsmith.tuning.analysis.law import Law, named_law
+from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.advice.loop import FRAGILE_MS
 from gainsmith.tuning.design.bounds.box import pilot_for
-from gainsmith.tuning.design.requirements import NOISE_GAIN, REQUIREMENTS
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, REQUIREMENTS, Requirement
 from gainsmith.tuning.design.shortfalls import Shortfall, hopeless_step, listed, reached, shortfalls
 from gainsmith.tuning.design.task import Task
 
@@ -40,28 +43,62 @@ def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) 
     return " ".join([f"{found}; {advice}.", *plant.notes])
 
 
-def _limit_within_reach(plant: Plant, task: Task, name: str) -> str | None:
-    """The option that could be met in place of this limit, if all other stated ones can be."""
-    others = [one for one in task.default_limits if one != NOISE_GAIN.name]
-    task = task.without_limits(*others)
-    pilot = pilot_for(plant, replace(task, default_limits={name: task.limits[name]}))
+class _Offer(NamedTuple):
+    """A limit that a loop was found to meet, and that loop's Ms."""
+
+    limit: float
+    ms: float
+
+
+def _offer(plant: Plant, task: Task, law: Law, requirement: Requirement) -> Iterator[_Offer]:
+    figure = reached(plant, task, law, requirement)
+    if 0 < figure < math.inf:
+        limit = figure * _ROOM if requirement.is_ceiling else figure / _ROOM
+        yield _Offer(limit, margins(plant, law).ms or math.inf)
+
+
+def _sought(plant: Plant, task: Task, name: str, held: Mapping[str, float]) -> Iterator[_Offer]:
+    """The nearest to one limit, if the other stated ones, the noise gain and `held` can be met."""
+    task = task.without_limits(*(one for one in task.default_limits if one != NOISE_GAIN.name))
+    last = {name: task.limits[name]}  # as a default, it is the last that a search attends to
+    pilot = pilot_for(plant, replace(task, limits={**task.limits, **held}, default_limits=last))
+    if name in pilot.missed:
+        yield from _offer(plant, task, pilot.law(plant), REQUIREMENTS[name])
+
+
+def _limit_within_reach(plant: Plant, task: Task, name: str, only_miss: Law | None) -> str | None:
+    """`only_miss` is a loop that is known to miss no other stated limit."""
     requirement = REQUIREMENTS[name]
-    if name not in pilot.missed:
+    offers = [*_sought(plant, task, name, {})]
+    if only_miss:
+        offers += _offer(plant, task, only_miss, requirement)
+    if not offers:
         return None
-    figure = reached(plant, task, pilot.law(plant), requirement)
-    if not 0 < figure < math.inf:
-        return None
-    return f"{requirement.option} {figure * (_ROOM if requirement.is_ceiling else 1 / _ROOM):.3g}"
+    best = min if requirement.is_ceiling else max
+    boldest = best(offers)
+    if boldest.ms > FRAGILE_MS and task.is_default(MS.name):
+        offers += _sought(plant, task, name, {MS.name: task.default_limits[MS.name]})
+        boldest = best(offers)
+    if boldest.ms <= FRAGILE_MS:
+        return f"{requirement.option} {boldest.limit:.3g}"
+    if robust := [offer for offer in offers if offer.ms <= FRAGILE_MS]:
+        fragile = f"or {boldest.limit:.3g}, with a fragile loop"
+        return f"{requirement.option} {best(robust).limit:.3g} ({fragile})"
+    return f"{requirement.option} {boldest.limit:.3g} (with a fragile loop)"
 
 
-def _what_is_within_reach(plant: Plant, task: Task, missed: list[Shortfall]) -> str:
-    if not any(one.limit for one in missed):
+def _what_is_within_reach(plant: Plant, task: Task, nearest: Law, missed: list[Shortfall]) -> str:
+    names = [one.limit for one in missed]
+    if not any(names):
         return ""
-    options = [_limit_within_reach(plant, task, name) for name in task.stated_limits]
+    options = [
+        _limit_within_reach(plant, task, name, nearest if names == [name] else None)
+        for name in task.stated_limits
+    ]
     if not (reachable := [option for option in options if option]):
         return " Relaxing any one limit alone is not enough." if len(options) > 1 else ""
     if len(options) == 1:
-        return f" The best within reach is {reachable[0]}."
+        return f" Within reach is {reachable[0]}."
     return f" With the other limits as they are, {_either(reachable)} is within reach."
 
 
@@ -87,7 +124,7 @@ def refusal(
             f"no gains that meet the constraints were found in {evaluations} evaluations: "
             f"{missed}. To learn whether there are any, {_SEARCH_HARDER}"
         )
-    within_reach = _what_is_within_reach(plant, task, stated)
+    within_reach = _what_is_within_reach(plant, task, law, stated)
     remedies = ["relax them"] if task.constrained and not within_reach else []
     if not plant.linear:
         remedies.append(smaller_step)

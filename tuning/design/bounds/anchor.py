@@ -8,10 +8,12 @@ settle.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gainsmith.controllers.controller import TERMS, Role
+from gainsmith.optimizers.algorithms.auto import auto_from
 from gainsmith.optimizers.driver import Found, minimize
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.law import Law
@@ -41,9 +43,13 @@ _LOOSEST_MS = 3.0
 _EVALUATIONS_PER_GAIN = 400
 
 
-def quick_search(costs: Callable[[Array], Array], box: Array, per_gain: int) -> Found:
+def quick_search(
+    costs: Callable[[Array], Array], box: Array, per_gain: int, start: Array | None = None
+) -> Found:
     """With the default optimizer and seed, so that one request always gives one problem."""
-    found = minimize(costs, box, budget=per_gain * len(box), vectorized=True)
+    free_start = None if start is None else start[box[:, 0] < box[:, 1]]
+    method = partial(auto_from, start=free_start)
+    found = minimize(costs, box, method=method, budget=per_gain * len(box), vectorized=True)
     if found.stopped == "interrupted":
         raise KeyboardInterrupt
     return found
@@ -64,7 +70,9 @@ def _strongest(plant: Plant, task: Task, with_integral: bool, max_ms: float) -> 
     if task.searched(Role.FILTER):
         limits.setdefault(NOISE_GAIN.name, default_noise_gain(plant))
     limits = {name: limit for name, limit in limits.items() if name in _SETTING_THE_SCALE}
-    task = replace(task, limits=limits, default_limits={}, over_errors=False, start={})
+    task = replace(
+        task, limits=limits, default_limits={}, over_errors=False, start={}, longest_filter=None
+    )
     if task.controller.is_typed:
         return _within_stated_bounds(plant, task)
     roles = _DECADES.keys() - (
@@ -79,7 +87,7 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
     units = np.array([unit(plant, controller, name) for name in names])
     bounds = {name: (0.0, 2 * size) for name, size in zip(names, units, strict=True)}
     task = replace(task, bounds=bounds, worked_out=tuple(names))
-    coordinates = Coordinates(task, plant.loops)
+    coordinates = Coordinates(plant, task)
     if not names:
         return coordinates.typical()
     penalties = Penalties(plant, task, coordinates.typical())
@@ -94,8 +102,8 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
         return np.where(missed > 0, missed, -decades[:, slowest_term])
 
     box = np.array([_DECADES[task.role_of(name)] for name in names], float)
-    if not controller.is_pid:
-        box[[task.role_of(name) is Role.FILTER for name in names], 1] = -0.5  # see longest_filter
+    if not controller.is_pid:  # a slower filter would stand in for a plain gain
+        box[[task.role_of(name) is Role.FILTER for name in names], 1] = -0.5
     if noise_gain := task.limits.get(NOISE_GAIN.name):  # a higher one than usual needs more room
         louder = max(math.log10(noise_gain / default_noise_gain(plant)) - 1, 0.0)
         box[np.isfinite(powers), 1] += 2 * louder
@@ -109,7 +117,7 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
 
 def _within_stated_bounds(plant: Plant, task: Task) -> Law:
     """For a typed formula, whose gains have no known scale. Each is tried down to near 0."""
-    coordinates = Coordinates(task, plant.loops)
+    coordinates = Coordinates(plant, task)
     penalties = Penalties(plant, task, coordinates.typical())
     bounds = np.array([*task.bounds.values()])
     knees = 1e-4 * np.abs(bounds).max(1, initial=1e-200)

@@ -12,7 +12,14 @@ from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.bounds.anchor import anchor
 from gainsmith.tuning.design.bounds.easing import within_reach
-from gainsmith.tuning.design.bounds.gain_scales import Sizes, first_loop, gain_sizes, reaching, unit
+from gainsmith.tuning.design.bounds.gain_scales import (
+    Sizes,
+    first_loop,
+    gain_sizes,
+    longest_filter,
+    reaching,
+    unit,
+)
 from gainsmith.tuning.design.bounds.horizon import timed
 from gainsmith.tuning.design.bounds.pilot import KNEES, PILOT_REACH, Pilot
 from gainsmith.tuning.design.bounds.sampling_cap import no_stronger_for_sampling
@@ -57,7 +64,7 @@ def _rounded(size: float, unit: float) -> float:
 def _round_the_pilot(plant: Plant, pilot: Pilot) -> Task:
     best = tidied(plant, pilot.task.for_scouting(), pilot.gains)
     task = replace(pilot.task, start={name: best[name] for name in pilot.task.bounds})
-    sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
+    sizes = gain_sizes(plant, Coordinates(plant, task).typical())
     bounds = dict(task.bounds)
     for name in task.open_gains:
         gain, its_unit = task.controller.gain(name), unit(plant, task.controller, name)
@@ -76,6 +83,8 @@ def _anchored(plant: Plant, task: Task, preset: Preset | None) -> tuple[Task, Si
     """With the pilot's bounds, a horizon and a start, all from the anchor."""
     typical = anchor(plant, task)
     sizes = gain_sizes(plant, typical)
+    if task.controller.is_pid and {*task.searched(Role.FILTER)} & {*task.open_gains}:
+        task = replace(task, longest_filter=longest_filter(plant, typical))
     task = timed(plant, _for_the_pilot(plant, task, sizes), typical, preset)
     return _starting_at(task, typical), sizes
 
@@ -94,7 +103,7 @@ def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
         pilot = within_reach(plant, task, partial(pilot_for, plant, preset=preset))
         return no_stronger_for_sampling(plant, _round_the_pilot(plant, pilot))
     if not task.worked_out and task.controller.is_pid:
-        return timed(plant, task, Coordinates(task, plant.loops).typical(), preset)
+        return timed(plant, task, Coordinates(plant, task).typical(), preset)
     task, _ = _anchored(plant, task, preset)
     # The middle of the box will do as a typical PID, but not for a law of any form.
     return replace(task, start={}) if task.controller.is_pid else task

@@ -8,14 +8,16 @@ from gainsmith.controllers.syntax import parse, value_of
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.time_grid import loop_frequency
-from gainsmith.tuning.design.requirements import NOISE_GAIN
+from gainsmith.tuning.design.requirements import NOISE_GAIN, RESPONSE_TIME
 from gainsmith.tuning.design.task import Task
 
 Sizes = Mapping[str, float]  # by a gain's name, without a loop's number
 
 NOISE_FACTOR = 10.0
+_SLOWEST_FILTER = 1.0  # radians at the crossover
 _GENTLE_FILTER = 0.2  # radians at the plant's frequency
 
 
@@ -87,14 +89,17 @@ def gain_sizes(plant: Plant, law: Law) -> Sizes:
     return {gain.name: size(gain) for gain in controller.gains}
 
 
-def longest_filter(plant: Plant, task: Task) -> float:
-    """A slower filter makes a lag of the derivative, which then stands in for a plain gain.
+def longest_filter(plant: Plant, anchor: Law) -> float | None:
+    """A slower filter makes a lag of the derivative, which then only stands in for a plain gain."""
+    crossover = polynomials(plant).crossovers(anchor).max(initial=0.0)
+    return _SLOWEST_FILTER / float(crossover) if crossover else None
 
-    A fast PID can have a use for that. In any other search it is a trap.
-    """
+
+def _filter_reach(plant: Plant, task: Task) -> float:
     if not task.controller.is_pid:
         return 1 / own_frequency(plant)
-    return _GENTLE_FILTER / own_frequency(plant) if task.limits_the_speed else math.inf
+    gentle = _GENTLE_FILTER / own_frequency(plant) if task.limits_the_speed else math.inf
+    return min(gentle, task.longest_filter or math.inf)
 
 
 def reaching(
@@ -104,7 +109,10 @@ def reaching(
     if task.controller.is_pid and task.role_of(name) is Role.PROPORTIONAL:
         usual = min(usual, task.limits.get(NOISE_GAIN.name, math.inf))
     if task.role_of(name) is Role.FILTER:
-        usual = min(usual, longest_filter(plant, task))
+        usual = min(usual, _filter_reach(plant, task))
+    has_no_lag = RESPONSE_TIME.name in task.default_limits and task.is_default(NOISE_GAIN.name)
+    if task.role_of(name) is Role.INTEGRAL and has_no_lag:  # should that default have to give way
+        usual = min(usual, task.limits[NOISE_GAIN.name] * own_frequency(plant))
     if unit(plant, task.controller, name) > 0:
         return -opposite + 0.0, usual
     return -usual, opposite

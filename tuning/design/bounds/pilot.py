@@ -88,7 +88,7 @@ def _following_exponents(plant: Plant, task: Task, points: Array) -> Array:
     return points
 
 
-def search_once(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
+def search_once(plant: Plant, task: Task, sizes: Sizes, from_start: bool = False) -> Pilot:
     costs = Problem(plant, task.for_scouting())
     gains = map(task.controller.gain, costs.names)
     knees = np.array(
@@ -102,7 +102,8 @@ def search_once(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
 
     trail = Trail(costs)
     box = np.arcsinh([low / knees, high / knees]).T
-    found = quick_search(lambda stretched: trail(points(stretched)), box, _EVALUATIONS_PER_GAIN)
+    start = np.arcsinh([task.start[name] for name in costs.names] / knees) if from_start else None
+    found = quick_search(lambda x: trail(points(x)), box, _EVALUATIONS_PER_GAIN, start)
     best, missed = costs.gains(points(found.x)), {}
     if found.fun > CEILING:
         missed = costs.penalties.first_missed(named_law(task.controller, best, plant.loops))

@@ -26,7 +26,7 @@ _ROUNDING = 1.0005  # where one limit decides a gain in both loops, they differ 
 
 def _continuous_gains(plant: Plant, task: Task) -> dict[str, float] | None:
     continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
-    typical = Coordinates(task, plant.loops).typical()
+    typical = Coordinates(plant, task).typical()
     same_horizon = replace(task, worked_out=tuple({*task.worked_out} - {HORIZON}))
     try:
         steps = timed(continuous, same_horizon, typical, None).steps
@@ -56,6 +56,6 @@ def no_stronger_for_sampling(plant: Plant, task: Task) -> Task:
     if all(low <= task.start[name] <= high for name, (low, high) in bounds.items()):
         return cut
     as_stated = replace(cut, worked_out=tuple(one for one in cut.worked_out if one not in terms))
-    sizes = gain_sizes(plant, Coordinates(task, plant.loops).typical())
+    sizes = gain_sizes(plant, Coordinates(plant, task).typical())
     pilot = search_widely(plant, as_stated, sizes)
     return replace(cut, start=pilot.start) if pilot.feasible else task

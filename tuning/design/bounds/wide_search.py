@@ -7,20 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from gainsmith.controllers import pid
-from gainsmith.controllers.controller import Role
+from gainsmith.controllers.controller import TERMS, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.analysis.metrics import settling_horizon
+from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
-from gainsmith.tuning.design.bounds.gain_scales import Sizes, reaching
+from gainsmith.tuning.design.bounds.gain_scales import Sizes, gain_sizes, reaching
 from gainsmith.tuning.design.bounds.horizon import settling_tolerance
 from gainsmith.tuning.design.bounds.pilot import KNEES, PILOT_REACH, Pilot, search_once
+from gainsmith.tuning.design.requirements import SETTLING_TIME
 from gainsmith.tuning.design.task import HORIZON, Task
 
 _WORTHWHILE = 0.995  # an unusual sign must bring the cost below this share
 _AFFORDABLE = 1.1  # what a proportional term may add to the cost of a gentle loop
 _SMALLER_RESERVE = 0.05
+_NEAR = 2.5  # a factor on each term's gain
 _RINGING = 0.5  # damping ratio
 
 
@@ -74,6 +77,7 @@ def _as_a_lag(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
     if task.controller.is_pid and is_free and plant.loops == 1:
         lag = 1 / np.abs(zeros[zeros.real < 0]).min(initial=math.inf)
         if slow := pid.sizes_as_a_lag(usual.sizes, lag):
+            task = replace(task, longest_filter=None)
             yield search_once(
                 plant, _with_either_sign(plant, task, slow, {Role.PROPORTIONAL}), slow
             )
@@ -109,8 +113,31 @@ def _with_proportional_action(plant: Plant, usual: Pilot) -> Pilot:
     return found if found.cost <= _AFFORDABLE * usual.cost else usual
 
 
+def _near_a_tracking_design(plant: Plant, usual: Pilot) -> Pilot:
+    """The loops that settle soonest lie in a small region, far from those best for a load.
+
+    The least ITAE after a set-point step is a smooth way into it.
+    """
+    task = usual.task
+    if SETTLING_TIME.name not in task.limits or task.controller.is_fractional:
+        return usual
+    tracking = replace(task.without_limits(SETTLING_TIME.name), cost="itae", cost_options={})
+    found = search_once(plant, tracking, usual.sizes)
+    if not polynomials(plant).is_stable(found.law(plant)):
+        return usual
+    start = {name: float(np.clip(found.gains[name], *pair)) for name, pair in task.bounds.items()}
+    near = dict(task.bounds)
+    for name, value in start.items():
+        if value and task.role_of(name) in TERMS:
+            low, high = np.clip(sorted([value / _NEAR, value * _NEAR]), *near[name]).tolist()
+            near[name] = (low, high)
+    sizes = gain_sizes(plant, found.law(plant))
+    found = search_once(plant, replace(task, bounds=near, start=start), sizes, from_start=True)
+    return replace(found, task=task, sizes=usual.sizes) if found.cost < usual.cost else usual
+
+
 def search_widely(plant: Plant, task: Task, sizes: Sizes) -> Pilot:
-    usual = search_once(plant, task, sizes)
+    usual = _near_a_tracking_design(plant, search_once(plant, task, sizes))
     best = min(_unusual_searches(plant, usual), key=lambda one: one.cost, default=usual)
     is_better = best.feasible and best.cost < _WORTHWHILE * usual.cost
     return replace(best, sizes=sizes) if is_better else _with_proportional_action(plant, usual)
