@@ -43,7 +43,7 @@ class Expansion:
     terms: Terms
     exponents: tuple[Formula, ...]
     parts: Indices
-    length: int
+    shape: tuple[int, int]  # of the coefficients: rows, and powers of s
 
 
 @lru_cache(maxsize=256)
@@ -89,4 +89,6 @@ def expand(
         powers=np.array([symbols.count("s") for _, symbols, _ in terms], np.intp),
     )
     parts = np.array(groups, np.intp).reshape(len(groups), len(reduction.exponents), 2)
-    return Expansion(tables, tuple(reduction.exponents), parts, length)
+    return Expansion(
+        tables, tuple(reduction.exponents), parts, (len(groups) * len(polynomials), length)
+    )

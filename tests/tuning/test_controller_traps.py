@@ -53,6 +53,7 @@ def test_python_control_can_simulate_a_fractional_loop(plant):
     assert theirs[t > 5] == pytest.approx(np.interp(t, ours.t, ours.output)[t > 5], abs=5e-3)
 
 
+@pytest.mark.filterwarnings("ignore:An ill-conditioned matrix")  # it is only badly scaled
 def test_the_way_to_sample_that_export_names_works():
     result = gainsmith.evaluate("exp(-s)/(5s+1)", FOPID)
     with pytest.raises(ValueError, match=r"control.c2d\(control.ss\(result.controller\)"):

@@ -22,7 +22,7 @@ Complex = NDArray[np.complex128]
 MAX_EXPONENT = 5
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)  # never changed; freezing it would slow each evaluation
 class Law:
     """denominator(s)·u = setpoint(s)·r − feedback(s)·y, for each loop.
 
@@ -110,8 +110,7 @@ def _multiplier() -> Callable[[Array, Array, Terms], None]:
 
 def batch_of(controller: Controller, expansion: Expansion, gains: Array) -> Law:
     """For contiguous gains [candidate, loop, gain]. Those that `expansion` leaves out are zero."""
-    candidates, loops, _ = gains.shape
-    polynomials = np.zeros((candidates, loops, ROWS * len(expansion.parts), expansion.length))
+    polynomials = np.zeros(gains.shape[:2] + expansion.shape)
     _multiplier()(gains, polynomials, expansion.terms)
     if expansion.exponents:
         polynomials = _approximated(controller, expansion, gains, polynomials)
@@ -130,7 +129,7 @@ def _approximated(
     undefined = ~(np.abs(exponents) <= MAX_EXPONENT).all(1)
     exponents[undefined] = 0.0
     degrees = np.abs(exponents).max(0, initial=0.0).astype(int) + 2 * controller.oustaloup.order + 1
-    length = expansion.length + (expansion.parts.sum(2) @ degrees).max()
+    length = grouped.shape[-1] + (expansion.parts.sum(2) @ degrees).max()
     out = np.zeros((len(flat), ROWS, length))
     groups = grouped.reshape(len(flat), *grouped.shape[2:])
     with_fractional_powers(groups, out, exponents, expansion.parts, controller.oustaloup)

@@ -66,7 +66,10 @@ class Problem:
 
     def __call__(self, x: ArrayLike) -> Any:
         points = self._checked(x)
-        costs, _ = self._penalised(points, math.inf)
+        if self._is_free:
+            costs = self._costs(self._coordinates.laws(points))
+        else:
+            costs, _ = self._penalised(points, math.inf)
         return costs if points.ndim == 2 else costs.item()
 
     def _penalised(self, points: Array, to_beat: float) -> tuple[Array, bool]:
@@ -92,12 +95,14 @@ class Problem:
         return f"Problem({self.plant.name!r}, {self.task.cost_name!r}, {self.names})"
 
     def _checked(self, x: ArrayLike) -> Array:
-        points, count = np.asarray(x, dtype=float), len(self.names)
+        points, count = np.asarray(x, float), len(self.names)
+        if points.shape == (count,) and math.isfinite(sum(points.tolist())):  # the usual call
+            return points
         if points.ndim == 2 and points.shape[1] != count:
             points = points.T  # as scipy's vectorized=True sends them
         if points.ndim not in (1, 2) or points.shape[-1] != count:
             raise ValueError(f"give {', '.join(self.names)}, or rows of them, not {np.shape(x)}")
-        if not math.isfinite(sum(points.tolist()) if points.ndim == 1 else points.sum()):
+        if not math.isfinite(points.sum()):
             raise ValueError("a gain is NaN or infinite; give finite numbers")
         return points
 

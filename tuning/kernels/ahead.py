@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from gainsmith.tuning.kernels import margins, scoring, sensitivity, stability
+from gainsmith.tuning.kernels import laws, margins, scoring, sensitivity, stability
 
 if __name__ == "__main__":
     t, no_laws = np.arange(8.0), np.ones((0, 1, 3, 3))
     plant = stability.Characteristic(np.ones((2, 2)), scale=1.0, delay=0.0, period=0.0)
     scoring.score(t, t, np.ones((1, 8)), 1.0, scoring.Scoring(scoring.ABSOLUTE))
+    laws.cancellation(np.ones((1, 3, 3)), 1.0)
     stability.growth_rates(no_laws, np.ones(0), plant, 1)
     margins.loop_margins(no_laws, np.ones((0, margins.COLUMNS)), plant, t)
     sensitivity.sensitivity_peaks(no_laws, np.ones((0, 1)), plant, t, False)

@@ -105,7 +105,7 @@ def root_scale(polynomial: Array) -> float:
     return scale
 
 
-@helper
+@kernel
 def rational_growth(loop: Array) -> float:
     """0 for a stable loop without dead time; else the real part of its worst pole."""
     if unstable_roots(loop) == 0:

@@ -46,12 +46,19 @@ class ExactSimulation(Simulation):
     def scorer(self, outputs: Sequence[int], scoring: Scoring) -> Scorer:
         errors = self._outputs[list(outputs)]
         errors[:, -1] -= self.setpoint
-        shared = (self._experiment._replace(watched=errors), scoring)
-        kernel = specialised(exact.exact_costs, np.empty((0, 1, 1, 1)), np.empty(0), *shared)
+        experiment = self._experiment._replace(watched=errors)
+        # On a first run, this leaves another process the time to compile the rest of the kernel.
+        specialised(exact.respond, np.empty((0, 1, 1)), np.empty((0, 1)), experiment)
+        kernel = specialised(
+            exact.exact_costs, np.empty((0, 1, 1, 1)), np.empty(0), experiment, scoring
+        )
 
         def scores(batch: Law) -> Array:
             out = np.empty(len(batch.gains))
-            spread(kernel, batch.polynomials, out, shared, grain=48)
+            if len(out) == 1:
+                kernel(batch.polynomials, out, experiment, scoring)
+            else:
+                spread(kernel, batch.polynomials, out, (experiment, scoring), grain=48)
             return out
 
         return scores
