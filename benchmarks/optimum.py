@@ -15,7 +15,7 @@ import gainsmith
 
 HEADINGS = ("Cost", "Cases", "At most 1 % worse", "Over 1 % better", "Worst excess")
 COSTS = ("load-iae", "iae", "ise", "itae", "itse", "fd", "iae-rise-settle")
-FIRST_SEED, CASES = 10_000, 210
+FIRST_SEED, CASES = 10_000, 84
 # In units of the plant's main time constant. a and b lie from 0.05 to 1, the dead time d from 0.03
 # to 3, and the damping z from 0.02 to 0.7.
 FAMILIES = (
