@@ -9,7 +9,7 @@ so it is tried once before it is used, and plain loops stand by.
 import contextlib
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -21,9 +21,10 @@ from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.compile import compiler_options
 
 TILE = 4
+_FUSED = ("contract",)  # lets a product and a sum be one instruction
 
 
-def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _emit_tile(columns: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     from llvmlite import ir
     from numba.core import cgutils
 
@@ -34,9 +35,9 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> No
     first_row, column = arguments[3:]
     height, inner = cgutils.unpack_tuple(builder, left.shape)
     width = cgutils.unpack_tuple(builder, right.shape)[1]
-    vector = ir.VectorType(ir.DoubleType(), TILE)
+    vector = ir.VectorType(ir.DoubleType(), columns)
     lane_zero = ir.Constant(ir.IntType(32), 0)
-    all_lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), TILE), None)
+    all_lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), columns), None)
 
     def address(array: Any, row: Any, length: Any, offset: Any) -> Any:
         return builder.gep(array.data, [builder.add(builder.mul(row, length), offset)])
@@ -53,24 +54,38 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> No
         for row, total in zip(rows, sums, strict=True):
             factor = builder.load(address(left, row, inner, loop.index))
             factors = builder.insert_element(ir.Constant(vector, None), factor, lane_zero)
-            product = builder.fmul(builder.shuffle_vector(factors, factors, all_lane_zero), across)
-            builder.store(builder.fadd(builder.load(total), product), total)
+            product = builder.fmul(
+                builder.shuffle_vector(factors, factors, all_lane_zero), across, flags=_FUSED
+            )
+            builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
     for row, total in zip(rows, sums, strict=True):
         builder.store(builder.load(total), tile_row(out, row), align=8)
 
 
-@intrinsic
-def _tile(_typing: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
-    """Fill the TILE by TILE block of left @ right that starts at (row, column)."""
-    if all(array.layout == "C" and array.dtype == types.float64 for array in (left, right, out)):
-        return types.void(left, right, out, types.intp, types.intp), _emit_tile
-    return None
+def _tile_of(columns: int) -> Callable[..., None]:
+    """Fills the block of left @ right that starts at (row, column), TILE high and this wide."""
+
+    @intrinsic
+    def tile(_typing: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
+        if all(one.layout == "C" and one.dtype == types.float64 for one in (left, right, out)):
+            signature = types.void(left, right, out, types.intp, types.intp)
+            return signature, partial(_emit_tile, columns)
+        return None
+
+    return tile
+
+
+# The wider one has enough sums under way to keep the processor's multipliers busy.
+_tile, _double_tile = _tile_of(TILE), _tile_of(2 * TILE)
 
 
 def _multiply_in_tiles(left: Array, right: Array, out: Array) -> None:
+    width = right.shape[1]
     for row in range(0, left.shape[0], TILE):
-        for column in range(0, right.shape[1], TILE):
-            _tile(left, right, out, row, column)
+        for column in range(0, width - TILE, 2 * TILE):
+            _double_tile(left, right, out, row, column)
+        if width % (2 * TILE):
+            _tile(left, right, out, row, width - TILE)
 
 
 def multiply(left: Array, right: Array, out: Array) -> None:
@@ -85,10 +100,10 @@ def multiply(left: Array, right: Array, out: Array) -> None:
 
 @cache
 def _tiles_work() -> bool:
-    # Whole numbers, so the product is exact; and a last tile that is only partly filled.
+    # Whole numbers, so the product is exact; tiles of both widths, and one only partly filled.
     left = np.arange(3.0 * (TILE + 1)).reshape(-1, 3)
-    right = np.arange(3.0 * 2 * TILE).reshape(3, -1)
-    out = np.zeros((len(left), 2 * TILE))
+    right = np.arange(3.0 * 3 * TILE).reshape(3, -1)
+    out = np.zeros((len(left), 3 * TILE))
     with contextlib.suppress(Exception):
         numba.njit(**compiler_options())(_multiply_in_tiles)(left, right, out)
     works = np.array_equal(out, left @ right)
