@@ -75,11 +75,11 @@ def _strongest(plant: Plant, task: Task, with_integral: bool, max_ms: float) -> 
     )
     if task.controller.is_typed:
         return _within_stated_bounds(plant, task)
-    roles = _DECADES.keys() - (
-        {Role.INTEGRAL} if task.forgoes_integral or not with_integral else set()
-    )
-    gains = [task.controller.gain(name) for name in task.bounds]
-    return _over_decades(plant, task, [*dict.fromkeys(g.name for g in gains if g.role in roles)])
+    roles = set(_DECADES)
+    if task.forgoes_integral or not with_integral:
+        roles.remove(Role.INTEGRAL)
+    gains = dict.fromkeys(map(task.controller.gain, task.bounds))
+    return _over_decades(plant, task, [gain.name for gain in gains if gain.role in roles])
 
 
 def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
@@ -110,9 +110,9 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
     best = quick_search(costs, box, _EVALUATIONS_PER_GAIN).x
     # Rounded in the plant's own units, so that a rescaled plant gets the very same box.
     rounded = coordinates.laws(units * 10 ** np.round(best, 2))[0]
-    return (
-        rounded if polynomials(plant).is_stable(rounded) else coordinates.laws(units * 10**best)[0]
-    )
+    if polynomials(plant).is_stable(rounded):
+        return rounded
+    return coordinates.laws(units * 10**best)[0]
 
 
 def _within_stated_bounds(plant: Plant, task: Task) -> Law:
@@ -131,6 +131,6 @@ def _within_stated_bounds(plant: Plant, task: Task) -> Law:
         missed = penalties(batch)
         return np.where(missed > 0, missed, -np.abs(batch.response(low_frequency)).min((1, 2)))
 
-    return laws(quick_search(costs, np.arcsinh(bounds / knees[:, None]), _EVALUATIONS_PER_GAIN).x)[
-        0
-    ]
+    box = np.arcsinh(bounds / knees[:, None])
+    best = quick_search(costs, box, _EVALUATIONS_PER_GAIN).x
+    return laws(best)[0]

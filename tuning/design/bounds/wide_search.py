@@ -55,9 +55,8 @@ def _with_other_signs(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
         weakest = np.abs(usual.law(plant).gain_with(Role.PROPORTIONAL)).min()
         size = sizes[task.controller.with_role(Role.PROPORTIONAL) or ""]
         if weakest < KNEES[Role.PROPORTIONAL] * size:
-            yield search_once(
-                plant, _with_either_sign(plant, task, sizes, {Role.PROPORTIONAL}), sizes
-            )
+            turned = _with_either_sign(plant, task, sizes, {Role.PROPORTIONAL})
+            yield search_once(plant, turned, sizes)
 
 
 def _without_integral(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
@@ -78,9 +77,8 @@ def _as_a_lag(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
         lag = 1 / np.abs(zeros[zeros.real < 0]).min(initial=math.inf)
         if slow := pid.sizes_as_a_lag(usual.sizes, lag):
             task = replace(task, longest_filter=None)
-            yield search_once(
-                plant, _with_either_sign(plant, task, slow, {Role.PROPORTIONAL}), slow
-            )
+            turned = _with_either_sign(plant, task, slow, {Role.PROPORTIONAL})
+            yield search_once(plant, turned, slow)
 
 
 def _unusual_searches(plant: Plant, usual: Pilot) -> Iterator[Pilot]:
@@ -101,9 +99,9 @@ def _with_proportional_action(plant: Plant, usual: Pilot) -> Pilot:
     applies = task.limits_the_speed and task.controller.is_pid and not form.integrators
     if not (applies and usual.feasible and name and name in task.worked_out):
         return usual
-    # With little lag to cancel, the loop gain must still fall off.
-    lags = form.time_constants
-    lag = min(lags[0] if lags.size else 0.0, 2 / own_frequency(plant)) or 0.5 / own_frequency(plant)
+    lag = 0.5 / own_frequency(plant)  # with none to cancel, the loop gain must still fall off
+    if form.time_constants.size:
+        lag = min(form.time_constants[0], 2 / own_frequency(plant))
     least = abs(law.gain_with(Role.INTEGRAL)[0]) * lag / 2
     most = max(map(abs, task.bounds[name]))
     if not abs(usual.gains[name]) < least < most:
