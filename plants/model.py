@@ -40,6 +40,11 @@ class Actuator:
         return replace(self, u_min=-math.inf, u_max=math.inf, rate_limit=math.inf)
 
     @property
+    def span(self) -> float:
+        """The width of its range."""
+        return self.u_max - self.u_min
+
+    @property
     def travel(self) -> tuple[float, float]:
         """The limits as deviations from the operating point."""
         return self.u_min - self.operating_input, self.u_max - self.operating_input

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from gainsmith.plants.discrete import check_period
 from gainsmith.plants.model import Array, Discrete, Plant
 
 _LEAST_SAMPLES = 4
+
+
+def with_period(plant: Plant, period: float) -> Plant:
+    """The same plant behind a controller with this sample time, or with none for 0."""
+    return replace(plant, actuator=replace(plant.actuator, sample_time=period))
 
 
 def split_delay(delay: float, step: float) -> tuple[int, float]:

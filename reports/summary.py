@@ -6,13 +6,13 @@ from gainsmith.plants.model import Plant
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.tables import worded
 from gainsmith.tuning.analysis.margins import upper_gain_margin
-from gainsmith.tuning.design.advice.loop import about_the_plant
+from gainsmith.tuning.design.advice.loop import FRAGILE_MS, about_the_plant
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.rounding import is_on_an_edge, significant
 
-_ROBUST_MS, _FRAGILE_MS = 1.7, 2.0
+_ROBUST_MS = 1.7
 _NOTABLE_SHARE = 0.005  # of a step
 
 
@@ -26,7 +26,7 @@ def _joined(clauses: list[str], last: str = "and") -> str:
 
 def noise_share(result: Result) -> float | None:
     """The control noise in percent of the actuator's range."""
-    span = result.plant.actuator.u_max - result.plant.actuator.u_min
+    span = result.plant.actuator.span
     if result.control_noise is None or math.isinf(span):
         return None
     return 100 * result.control_noise / span
@@ -117,7 +117,7 @@ def _robustness(result: Result, ms: float) -> str:
     if margins.delay is not None:
         causes.append(f"with {_amount(margins.delay, 's') if margins.delay else 'any'} more delay")
     shown = significant(ms, 3)
-    if shown > _FRAGILE_MS:
+    if shown > FRAGILE_MS:
         verdict = "The loop is fragile"
     elif margins.delay == 0:
         verdict = "The loop is robust only on paper"

@@ -1,13 +1,13 @@
 """The figures that a requirement can limit, for each stable loop of a batch."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from gainsmith.controllers.catalogue import CONTROLLERS
 from gainsmith.plants.model import Array, Plant
+from gainsmith.plants.sampling import with_period
 from gainsmith.tuning.analysis.costs import peak_slack
 from gainsmith.tuning.analysis.law import Law, law_of, noise_gains
 from gainsmith.tuning.analysis.margins import FrequencyFigures
@@ -34,7 +34,7 @@ def own_frequency(plant: Plant) -> float:
     """
     if not plant.actuator.sample_time:
         return shape(plant).frequency
-    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
+    continuous = with_period(plant, 0.0)
     return min(shape(plant).frequency, shape(continuous).frequency)
 
 

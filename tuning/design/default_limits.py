@@ -52,10 +52,9 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
         limits[NOISE_GAIN.name] = default_noise_gain(plant, stated.get(RESPONSE_TIME.name))
     # A user who states Ms has chosen the trade-off, so only what they also state is added to it.
     chose_trade_off = MS.name in stated
-    actuator_range = plant.actuator.u_max - plant.actuator.u_min
     noise = plant.sensor_noise if chose_trade_off else sensor_noise(plant)
-    if noise and math.isfinite(actuator_range):
-        limits[CONTROL_NOISE.name] = NOISE_SHARE * actuator_range
+    if noise and math.isfinite(plant.actuator.span):
+        limits[CONTROL_NOISE.name] = NOISE_SHARE * plant.actuator.span
     most_noise = stated.get(CONTROL_NOISE.name, limits.get(CONTROL_NOISE.name))
     if noise and most_noise and NOISE_GAIN.name in limits:
         # Sampling smooths a derivative, which would else be a reason for more of it.

@@ -173,14 +173,15 @@ class Task:
 
     def _as_stated(self) -> "Task":
         """With all that was worked out blanked."""
+        fixed = {**self.fixed}
+        if self.beta_range:
+            fixed[self.controller.setpoint_weight] = 0.0
         return replace(
             self,
             horizon=0.0 if HORIZON in self.worked_out else self.horizon,
             steps=0,
             bounds={name: one for name, one in self.bounds.items() if name not in self.worked_out},
-            fixed={**self.fixed, self.controller.setpoint_weight: 0.0}
-            if self.beta_range
-            else self.fixed,
+            fixed=fixed,
             limits=self.stated_limits,
             default_limits={},
             start={},

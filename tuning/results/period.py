@@ -1,9 +1,9 @@
 """A period at which a continuous design can run as it was tuned."""
 
 import math
-from dataclasses import replace
 
 from gainsmith.plants.model import Plant
+from gainsmith.plants.sampling import with_period
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.time_grid import loop_frequency
@@ -25,7 +25,7 @@ def harmless_period(plant: Plant, law: Law) -> float | None:
     allowed = _MOST_GROWTH_OF_MS * (margins(plant, law).ms or 0.0)
     for period in periods:
         if 1e-12 <= period <= min(longest, 1e9):
-            sampled = replace(plant, actuator=replace(plant.actuator, sample_time=period))
+            sampled = with_period(plant, period)
             if (margins(sampled, law).ms or math.inf) <= allowed:
                 return period
     return None

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from gainsmith.controllers.controller import Role
-from gainsmith.controllers.syntax import names_in, parse
 from gainsmith.plants.presets import PRESETS
 from gainsmith.tuning.analysis.figures import Figures
 from gainsmith.tuning.design.bounds.gain_scales import default_noise_gain
-from gainsmith.tuning.design.request import ROBUST_COST
 from gainsmith.tuning.design.requirements import (
     CONTROL_NOISE,
     MS,
@@ -18,7 +16,7 @@ from gainsmith.tuning.design.requirements import (
     REQUIREMENTS,
     RESPONSE_TIME,
 )
-from gainsmith.tuning.design.task import Bounds, Request, Task
+from gainsmith.tuning.design.task import ROBUST_COST, Bounds, Request, Task
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.tune import TuningError, tune
 
@@ -95,7 +93,7 @@ def _held_bounds(result: Result) -> dict[str, tuple[float, float]]:
     }
     # An integral of an order below 1 leaves an offset, and so has no finite IAE.
     integral = controller.gain(controller.with_role(Role.INTEGRAL) or "")
-    for order in names_in(parse(integral.power)):
+    for order in integral.exponents:
         _, highest = held.get(order) or controller.gain(order).bounds or (1.0, 1.0)
         lowest, _ = held.get(order, (1.0, 1.0))
         held[order] = (max(lowest, 1.0), max(highest, 1.0))

@@ -118,7 +118,7 @@ def _no_noise_limit(task: Task, law: Law) -> Iterator[str]:
 
 
 def _noisy_actuator(plant: Plant, task: Task, law: Law) -> Iterator[str]:
-    span = plant.actuator.u_max - plant.actuator.u_min
+    span = plant.actuator.span
     if CONTROL_NOISE.name in {*task.limits, *task.default_limits} or not sensor_noise(plant):
         return
     share = reached(plant, task, law, CONTROL_NOISE) / span

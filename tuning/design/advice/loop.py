@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gainsmith.controllers.controller import TERMS, TIMES, Role
 from gainsmith.plants.model import Plant
+from gainsmith.plants.sampling import with_period
 from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import Margins, margins
 from gainsmith.tuning.analysis.metrics import StepMetrics, response_metrics
@@ -74,7 +75,7 @@ def at_the_logs_pace(plant: Plant, law: Law, ms: float | None) -> Iterator[str]:
     if plant.evidence is None or plant.actuator.sample_time or ms is None:
         return
     period = plant.evidence.sample_interval
-    sampled = replace(plant, actuator=replace(plant.actuator, sample_time=period))
+    sampled = with_period(plant, period)
     sampled_ms = margins(sampled, law).ms or math.inf
     if sampled_ms > max(FRAGILE_MS, 1.25 * ms):
         fate = "unstable" if sampled_ms == math.inf else f"fragile (Ms {sampled_ms:.3g})"

@@ -12,6 +12,7 @@ from gainsmith.controllers.controller import TERMS
 from gainsmith.optimizers.algorithms.auto import auto_from
 from gainsmith.optimizers.driver import minimize
 from gainsmith.plants.model import Plant
+from gainsmith.plants.sampling import with_period
 from gainsmith.tuning.design.bounds.gain_scales import gain_sizes
 from gainsmith.tuning.design.bounds.horizon import timed
 from gainsmith.tuning.design.bounds.wide_search import search_widely
@@ -25,7 +26,7 @@ _ROUNDING = 1.0005  # where one limit decides a gain in both loops, they differ 
 
 
 def _continuous_gains(plant: Plant, task: Task) -> dict[str, float] | None:
-    continuous = replace(plant, actuator=replace(plant.actuator, sample_time=0.0))
+    continuous = with_period(plant, 0.0)
     typical = Coordinates(plant, task).typical()
     same_horizon = replace(task, worked_out=tuple({*task.worked_out} - {HORIZON}))
     try:
