@@ -7,49 +7,11 @@ from typer import Argument
 
 from gainsmith.cli import options as opt
 from gainsmith.cli.output import claim, present, say, then_save, warn
-from gainsmith.reports.tables import Table
 
 if TYPE_CHECKING:
     from gainsmith.plants.identify import Identified
 
 Column = str | None
-
-
-def _what_was_taken(found: "Identified", dt: float | None) -> list[str]:
-    columns = ", ".join(
-        f"{role}: {name}" if name else f"{role}: every {dt:g} s"
-        for role, name in found.columns.items()
-        if name or (role == "time" and dt)
-    )
-    assumed = " (assumed)" if found.estimate.record.time_unit_assumed else ""
-    duration = f"{found.duration:.6g} s"
-    for unit, seconds in (("days", 86_400), ("h", 3600), ("min", 60)):
-        if found.duration >= 2 * seconds:
-            duration += f" ({found.duration / seconds:.3g} {unit})"
-            break
-    return [f"Took {columns}", f"Time is in {found.time_unit}{assumed}; the log lasts {duration}"]
-
-
-def _model_lines(found: "Identified") -> list[str]:
-    lines = [f"{found.model} model {found.expression}, fit {found.fit:.1f} %"]
-    if found.disturbance:
-        lines.append(f"From the disturbance: {found.disturbance}")
-    steps = f", in steps of {found.quantisation:.3g}" if found.quantisation else ""
-    return [*lines, f"Sensor noise {found.noise:.2g}{steps}"]
-
-
-def _parameters(found: "Identified") -> Table:
-    errors = found.uncertainty
-    lags = list(zip(found.time_constants, errors["time_constants"], strict=True))
-    shape = [("time constant (s)", *lag) for lag in lags]
-    if found.damping is not None and found.damping < 1:
-        shape = [("time constant 1/ω (s)", *lags[0]), ("damping", found.damping, errors["damping"])]
-    rows = [
-        ("gain", found.gain, errors["gain"]),
-        *shape,
-        ("delay (s)", found.delay, errors["delay"]),
-    ]
-    return Table("", ["", "value", "standard error"], rows, digits=4)
 
 
 def _files(found: "Identified") -> dict[str, str | bytes]:
@@ -97,12 +59,19 @@ def identify(
     model: Annotated[
         str | None, opt.text("--model", "NAME", "first-order, second-order or integrating.")
     ] = None,
+    start: Annotated[
+        float | None, opt.text("--start", "SECONDS", "Fit from this long after the first row.")
+    ] = None,
+    end: Annotated[
+        float | None, opt.text("--end", "SECONDS", "Fit until this long after the first row.")
+    ] = None,
     as_json: opt.Json = False,
     out: opt.Out = None,
     force: opt.Force = False,
 ) -> None:
     """Fit a model with dead time to a measured log."""
     from gainsmith.plants.identify import identify
+    from gainsmith.reports.fit_summary import model_lines, parameters_table, what_was_taken
 
     claim(out, force, "model.toml", "result.json", "fit.png")
     found = identify(
@@ -116,12 +85,14 @@ def identify(
         time_unit=time_unit,
         input_before=input_before,
         model=model,
+        start=start,
+        end=end,
     )
-    taken = _what_was_taken(found, dt)
+    taken = what_was_taken(found, dt)
     saved = f"Saved the model and its figure. Next: gainsmith tune {out and out / 'model.toml'}"
     with then_save(out, lambda: _files(found), saved):
         if as_json:
             for line in taken:
                 say(line)
-        present(as_json, found.to_dict, *taken, *_model_lines(found), _parameters(found))
+        present(as_json, found.to_dict, *taken, *model_lines(found), parameters_table(found))
         warn(found.warnings)

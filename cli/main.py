@@ -14,6 +14,7 @@ from typing import Annotated
 import typer
 
 from gainsmith.cli import catalogue, export, identify, rig, rig_autotune, rig_tools, studies, tuning
+from gainsmith.cli.app import open_page
 from gainsmith.cli.help import GroupedHelp
 from gainsmith.cli.output import say
 from gainsmith.reports.tables import legible
@@ -30,6 +31,7 @@ for _command in (
     identify.identify, export.export, studies.compare, studies.reproduce,
 ):  # fmt: skip
     app.command()(_command)
+app.command("app")(open_page)
 app.command("list")(catalogue.show)
 for _rig_command in (
     rig_autotune.autotune, rig.run, rig.step, rig.relay,

@@ -14,14 +14,14 @@ from gainsmith.tuning.results.period import harmless_period
 from gainsmith.tuning.results.result import Result
 
 
-def _quoted(word: str) -> str:
+def quoted(word: str) -> str:
     if os.name != "nt":
         return shlex.quote(word)
     return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', r"\"") + '"'
 
 
 def _line(purpose: str, *words: str) -> str:
-    return f"Next, {purpose}: {' '.join(map(_quoted, ['gainsmith', *words]))}"
+    return f"Next, {purpose}: {' '.join(map(quoted, ['gainsmith', *words]))}"
 
 
 def _as_argument(path: Path) -> str:

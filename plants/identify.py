@@ -15,6 +15,7 @@ from gainsmith.plants.estimation.forms import FORMS
 from gainsmith.plants.evidence import evidence_recipe
 from gainsmith.plants.logs.files import from_mapping, read_columns
 from gainsmith.plants.logs.record import Choice, Record, record_of
+from gainsmith.plants.logs.span import Span
 from gainsmith.plants.model import Evidence
 from gainsmith.plants.model_file import model_text
 from gainsmith.plants.parameters import number
@@ -187,6 +188,8 @@ def identify(
     time_unit: str | None = None,
     input_before: float | None = None,
     model: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
 ) -> Identified:
     """Fit a model with dead time to a log file, or to a mapping of names to columns.
 
@@ -195,7 +198,8 @@ def identify(
     for a time column, and `time_unit` is "us", "ms", "s", "min" or "h". `input_before` is the
     input just before the first row; the output is taken to have settled there, unless the log
     shows that it had not. `model` is "first-order", "second-order" or "integrating"; by default
-    it is the simplest that fits about as well as the best.
+    it is the simplest that fits about as well as the best. `start` and `end` keep a span of the
+    log, in seconds from its first row.
     """
     if model is not None and model not in MODELS:
         raise ValueError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
@@ -216,7 +220,7 @@ def identify(
         "setpoint": setpoint,
         "disturbance": disturbance,
     }
-    record = record_of(columns, choices, dt, time_unit)
+    record = record_of(columns, choices, dt, time_unit, Span.between(start, end))
     _check_moves(record, input_before)
     found = estimate(record, [form for form in FORMS if model in (None, form.kind)], input_before)
     check_shows_plant(found)

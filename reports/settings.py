@@ -30,7 +30,7 @@ def _missing_derivative(result: Result, target: Target) -> Iterator[str]:
         yield "Its derivative has no filter, so one is tuned only for a known sample_time."
 
 
-def _remarks(result: Result, target: Target) -> Iterator[str]:
+def remarks(result: Result, target: Target) -> Iterator[str]:
     yield _pace(result, target)
     yield from target.remarks()
     if math.isinf(result.plant.actuator.span):
@@ -43,8 +43,8 @@ def _remarks(result: Result, target: Target) -> Iterator[str]:
 
 def settings_lines(result: Result, target: Target) -> list[str]:
     """The text is not indented, since that would change the meaning of some."""
-    remarks = [f"- {remark}" for remark in _remarks(result, target)]
-    return ["", *settings_text(result).splitlines(), "", *remarks]
+    listed = [f"- {remark}" for remark in remarks(result, target)]
+    return ["", *settings_text(result).splitlines(), "", *listed]
 
 
 def _listed(named: Mapping[str, object]) -> str:

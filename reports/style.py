@@ -117,9 +117,9 @@ def _is_plain(font: font_manager.FontEntry) -> bool:
     return font.style == "normal" and font.weight in (400, "normal") and not is_boxes
 
 
-def thinned(t: Array, values: Array) -> tuple[Array, Array]:
+def thinned(t: Array, values: Array, most: int = _MOST_POINTS) -> tuple[Array, Array]:
     """Few enough points to draw, with the extremes of each stretch kept."""
-    size = len(t) // _MOST_POINTS * 2
+    size = len(t) // most * 2
     if size < 2:
         return t, values
     stretches = values[: len(t) // size * size].reshape(-1, size)

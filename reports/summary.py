@@ -163,9 +163,12 @@ def lead_lines(result: Result) -> list[str]:
     """The gains, then how fast and how robust the loop is."""
     # A doubt about how the plant was read puts all that follows in doubt.
     lines = [*(f"Note: {note}" for note in result.plant.notes), _heading(result)]
-    lines += [*_gain_lines(result), ""]
+    return [*lines, *_gain_lines(result), "", *behaviour_lines(result)]
+
+
+def behaviour_lines(result: Result) -> list[str]:
     cause = f"After {_the_step(result.plant)}" if result.stable else "With these gains"
-    lines.append(f"{cause}, {_behaviour(result)}.")
+    lines = [f"{cause}, {_behaviour(result)}."]
     if from_cold := _from_cold(result):
         needs = f"{100 * SHARES[0]:g} to {100 * SHARES[-1]:g} % of the actuator"
         lines.append(f"From cold, to set points that need {needs}, it {from_cold}.")

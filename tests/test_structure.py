@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -21,10 +22,15 @@ MAY_IMPORT = {
     "reports": BASE | {"tuning", "hardware"},
     "bench": BASE | {"tuning", "hardware", "reports"},
     "cli": BASE | {"tuning", "hardware", "reports", "bench"},
+    "app": BASE | {"tuning", "reports", "cli"},
     "api": BASE | {"tuning", "hardware", "reports", "bench", "cli"},
 }
-EXCEPTIONS = {("tuning/results/result.py", "reports")}  # Result.plot(), imported as it is called
-TUNING_LEVELS = ["kernels", "analysis", "design", "results", "tune", "studies"]
+# Both are imported as they are called.
+EXCEPTIONS = {
+    ("tuning/results/result.py", "reports"),  # Result.plot()
+    ("cli/app.py", "app"),  # the command that starts the page
+}
+TUNING_LEVELS = ["kernels", "analysis", "design", "results", "tune", "studies", "by_eye"]
 OF_LIBRARIES = {"_asdict", "_replace", "_fields", "_exit", "_load_overload"}
 
 
@@ -68,7 +74,7 @@ def test_no_level_of_tuning_imports_from_one_above_it():
     ]
 
 
-@pytest.mark.parametrize("folder", ["controllers", "tuning", "reports", "bench", "cli"])
+@pytest.mark.parametrize("folder", ["controllers", "tuning", "reports", "bench", "cli", "app"])
 def test_no_module_reaches_into_the_private_names_of_another(folder):
     reached = [(path, name[-1]) for path, name in imports_of(folder) if name[-1].startswith("_")]
     for path in (ROOT / folder).rglob("*.py"):
@@ -99,7 +105,7 @@ def test_the_public_names_are_those_that_the_manual_gives():
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory):
     source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
-    for name in MAY_IMPORT:
+    for name in (*MAY_IMPORT, "examples"):
         shutil.copytree(ROOT / name, source / name)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
@@ -119,6 +125,19 @@ def test_the_wheel_holds_every_source_and_data_file(unpacked):
         for path in shipped(folder):
             inside = path.relative_to(ROOT / "api" if folder == "api" else ROOT)
             assert (unpacked / "gainsmith" / inside).read_bytes() == path.read_bytes()
+
+
+def test_the_page_finds_the_examples_in_the_wheel(unpacked, tmp_path):
+    script = "from gainsmith.app.examples import examples; print(*examples().values(), sep='\\n')"
+    listed = subprocess.check_output(
+        [sys.executable, "-B", "-c", script],
+        env=os.environ | {"PYTHONPATH": str(unpacked)},
+        cwd=tmp_path,
+        text=True,
+    )
+    found = {Path(line) for line in listed.splitlines()}
+    ours = [path for path in (ROOT / "examples").iterdir() if path.suffix in (".toml", ".csv")]
+    assert ours and found == {unpacked / "gainsmith" / "examples" / path.name for path in ours}
 
 
 def test_the_cache_lies_outside_the_install_and_follows_an_edit_to_a_helper(unpacked, tmp_path):

@@ -10,6 +10,7 @@ from gainsmith.plants.logs.intervals import left_out_status, status_lines, with_
 from gainsmith.plants.logs.log import Column, LeftOut, Log, held
 from gainsmith.plants.logs.names import Kind, meaning_of
 from gainsmith.plants.logs.roles import Choice, choose, is_timekeeping
+from gainsmith.plants.logs.span import WHOLE, Span
 from gainsmith.plants.model import Array
 
 MIN_SAMPLES = 10
@@ -103,6 +104,7 @@ def record_of(
     choices: Mapping[str, Choice],
     dt: float | None,
     time_unit: str | None = None,
+    span: Span = WHOLE,
 ) -> Record:
     """`choices` may give the time, input, output, setpoint and disturbance, by name or position."""
     _check_request(choices, dt, time_unit)
@@ -136,6 +138,7 @@ def record_of(
     for role, is_known in known.items():
         if not is_known.any():
             raise ValueError(f"the {role}, {signals[role].label}, has no values; check the columns")
+    kept[kept] = span.holds(timeline.seconds[kept], MIN_SAMPLES)
     t, y = timeline.seconds[kept], measured.values[rows][kept]
     if np.isfinite(y).sum() < MIN_SAMPLES or not np.ptp(t):
         raise ValueError(f"the log has fewer than {MIN_SAMPLES} usable rows; record a longer test")

@@ -1,0 +1,173 @@
+"""The curves of a design and of those pinned beside it, which come after it in each list.
+
+The page knows no signal, experiment or loop by name, and draws whatever these lists hold.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gainsmith.app.jobs.curves import curve, thinned_curve
+from gainsmith.app.protocol import Message
+from gainsmith.plants.model import Plant, Signal
+from gainsmith.reports.loops import window
+from gainsmith.tuning.analysis.bode import Bode, band, bode
+from gainsmith.tuning.analysis.margins import nyquist
+from gainsmith.tuning.analysis.response import Response
+from gainsmith.tuning.analysis.simulation import derivative_impulse
+from gainsmith.tuning.kernels.scoring import CEILING
+from gainsmith.tuning.results.result import Result
+
+_ROUND_LENGTHS = (1, 1.5, 2, 3, 4, 6, 8, 10)
+_LEAST_USE = 0.4  # of the time axis, before it is shortened
+_MOST_FOR_A_PIN = 3.0  # times what the design itself needs
+_KICK = 5.0  # times the range of what follows it
+
+
+class _Experiment(NamedTuple):
+    title: str
+    load: bool
+    signals: list[Signal]
+    aims: Mapping[str, float]  # where a signal should end, by its name
+
+
+def _experiments(plant: Plant) -> list[_Experiment]:
+    scored = [plant.outputs[k] for k in plant.scored]
+    signals, at_rest = [*scored, *plant.inputs], {one.name: 0.0 for one in scored}
+    if plant.regulator:
+        return [_Experiment("Load step", True, signals, at_rest)]
+    setpoint = f"Set-point step of {plant.setpoint_step:g} {scored[0].unit}"
+    load = f"Load step of {plant.load_step:g} {plant.inputs[0].unit}"
+    return [
+        _Experiment(setpoint.strip(), False, signals, {scored[0].name: plant.setpoint_step}),
+        _Experiment(f"{load.strip()} at the input", True, signals, at_rest),
+    ]
+
+
+_window = lru_cache(maxsize=32)(window)
+_response = lru_cache(maxsize=16)(Result.response)
+
+
+def _seconds(results: Sequence[Result], load: bool, shown: float | None) -> float:
+    """The axis stays as it is `shown` while it can, so that a faster loop looks faster."""
+    own, *pinned = results
+    longest = max(_window(one, load) for one in (own, *(pin for pin in pinned if pin.stable)))
+    needed = min(longest, _MOST_FOR_A_PIN * _window(own, load))
+    if shown and _LEAST_USE * shown <= needed <= 1.1 * shown:
+        return shown
+    decade = 10.0 ** math.floor(math.log10(needed))
+    return next(decade * length for length in _ROUND_LENGTHS if decade * length >= 0.999 * needed)
+
+
+def _frame(signal: Signal, aim: float, responses: Sequence[Response]) -> tuple[list[float], str]:
+    """The range to draw, and a note if that leaves out a derivative's kick."""
+
+    def extent(from_share: float) -> tuple[float, float]:
+        parts = [one.signals[signal.name][one.t >= from_share * one.t[-1]] for one in responses]
+        values = np.concatenate([[0.0, aim], *parts])
+        values = values[np.abs(values) < 1e30]
+        return float(values.min()), float(values.max())
+
+    (low, high), (later_low, later_high) = extent(0.0), extent(0.02)
+    peak, later, note = max(low, high, key=abs), later_high - later_low, ""
+    if abs(peak) > _KICK * later > 0:
+        low, high = max(low, later_low - later), min(high, later_high + later)
+        note = f"a peak of {peak:.3g} is off the scale"
+    room = 0.06 * (high - low) or 1.0
+    return [low - room, high + room], note
+
+
+def _experiment(one: _Experiment, results: Sequence[Result], shown: float | None) -> Message:
+    own, seconds = results[0], _seconds(results, one.load, shown)
+    responses = [_response(result, one.load, seconds) for result in results]
+    # An unstable pin would flatten the rest.
+    framed = [
+        run
+        for run, result in zip(responses, results, strict=True)
+        if result.stable or result is own
+    ]
+    impulse = 0.0 if one.load else derivative_impulse(own.plant, own.law)
+    signals = []
+    for signal in one.signals:
+        extent, note = _frame(signal, one.aims.get(signal.name, 0.0), framed)
+        if impulse and signal in own.plant.inputs:
+            note = f"after an impulse of area {impulse:.3g}"
+        signals.append(
+            {
+                "name": signal.name,
+                "unit": signal.unit,
+                "aim": one.aims.get(signal.name),
+                "range": extent,
+                "note": note,
+                "curves": [thinned_curve(run.t, run.signals[signal.name]) for run in responses],
+            }
+        )
+    return {"title": one.title, "seconds": seconds, "signals": signals}
+
+
+def experiments(results: Sequence[Result], shown: Mapping[str, float | None]) -> list[Message]:
+    """`shown` has the length of each time axis that is on the page now, by its title."""
+    return [
+        _experiment(one, results, shown.get(one.title)) for one in _experiments(results[0].plant)
+    ]
+
+
+def _bode(design: int, one: Bode) -> Message:
+    with np.errstate(divide="ignore"):
+        decibels = 20 * np.log10(one.gain)
+    at_phase, at_gain = one.phase_margin, one.gain_margin
+    return {
+        "design": design,
+        "gain": thinned_curve(one.frequency, decibels),
+        "phase": thinned_curve(one.frequency, one.phase),
+        "first_phase": float(one.phase[0]),
+        "phase_margin": at_phase and at_phase._asdict(),
+        "gain_margin": at_gain and at_gain._asdict(),
+    }
+
+
+def _with_feedback(results: Sequence[Result]) -> dict[int, Result]:
+    return {k: one for k, one in enumerate(results) if one.law.response(np.ones(1)).any()}
+
+
+def _loop_name(plant: Plant, loop: int) -> str:
+    return f"Loop {loop + 1}, with the others closed" if plant.loops > 1 else "Loop gain"
+
+
+def bode_loops(results: Sequence[Result]) -> list[Message]:
+    """Of several loops, those that have the worst margins."""
+    drawn = _with_feedback(results)
+    bands = np.array([band(one.plant, one.law) for one in drawn.values()])
+    loops: dict[int, list[Message]] = {}
+    for design, result in drawn.items():
+        for one in bode(result.plant, result.law, bands.min(), bands.max()):
+            loops.setdefault(one.loop, []).append(_bode(design, one))
+    return [
+        {"name": _loop_name(results[0].plant, loop), "curves": loops[loop]}
+        for loop in sorted(loops)
+    ]
+
+
+def nyquist_loops(results: Sequence[Result]) -> list[Message]:
+    curves = []
+    for design, result in _with_feedback(results).items():
+        points = nyquist(result.plant, result.law)
+        points[~(np.abs(points) < 50)] = np.nan
+        curves.append(
+            {"design": design, "ms": result.margins.ms, **curve(points.real, points.imag)}
+        )
+    name = "The loop with the highest Ms" if results[0].plant.loops > 1 else "Loop gain"
+    return [{"name": name, "curves": curves}]
+
+
+def convergence(result: Result) -> Message:
+    points = [point for point in result.history if point[1] < CEILING]
+    points += [(result.evaluations or 0, cost) for _, cost in points[-1:]]
+    return {
+        "cost": result.task.cost_name,
+        "x": [at for at, _ in points],
+        "y": [cost for _, cost in points],
+    }

@@ -1,0 +1,58 @@
+"""What the page says of a design: its figures, and what can be taken away."""
+
+from collections.abc import Mapping
+
+from gainsmith.app.jobs.commands import commands, where_to_run
+from gainsmith.app.jobs.curves import table
+from gainsmith.app.jobs.designs import Design, as_typed_design
+from gainsmith.app.jobs.downloads import code_period, offered
+from gainsmith.app.jobs.sources import Source
+from gainsmith.app.jobs.wording import for_the_page
+from gainsmith.app.protocol import Message
+from gainsmith.reports.gains import parallel_form, standard_form
+from gainsmith.reports.loop_tables import results_table, signals_table
+from gainsmith.reports.settings import remarks
+from gainsmith.reports.summary import behaviour_lines, task_lines
+from gainsmith.tuning.design.requirements import REQUIREMENTS
+from gainsmith.tuning.results.deploy import settings_text
+from gainsmith.tuning.results.result import Result
+
+
+def summary(results: Mapping[str, Result]) -> Message:
+    """Of the first result, with the pinned ones beside it in the table."""
+    result = next(iter(results.values()))
+    tables = [results_table(results), signals_table(result)]
+    return {
+        "behaviour": behaviour_lines(result),
+        "stable": result.stable,
+        "limits": [
+            REQUIREMENTS[name].describe(limit) for name, limit in result.task.limits.items()
+        ],
+        "tables": [table(one) for one in tables if one.rows],
+        "warnings": [*map(for_the_page, result.warnings)],
+    }
+
+
+def _settings(result: Result) -> list[Message]:
+    if target := result.task.controller.target:
+        return [{"title": f"Settings for {target.title}", "text": settings_text(result)}]
+    forms = {"Parallel form": parallel_form(result), "Standard form": standard_form(result)}
+    if not result.task.controller.is_pid:
+        forms = {f"Gains of {result.task.controller.name}": parallel_form(result)}
+    return [{"title": title, "text": text} for title, text in forms.items() if text]
+
+
+def take_away(
+    source: Source, design: Design, limits: Mapping[str, float], result: Result
+) -> Message:
+    target = result.task.controller.target
+    return {
+        "settings": _settings(result),
+        "remarks": [*map(for_the_page, remarks(result, target))] if target else [],
+        "command": "\n".join(commands(source, design, limits)),
+        "where_to_run": where_to_run(source),
+        "problem": task_lines(result),
+        "downloads": offered(source, result),
+        "code_period": code_period(result) if result.task.controller.is_pid else None,
+        "as_typed": as_typed_design(result),
+    }

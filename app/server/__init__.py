@@ -1,0 +1,1 @@
+"""The process that speaks HTTP. It computes nothing, so it always answers."""

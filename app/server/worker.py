@@ -1,0 +1,86 @@
+"""The server's hold on the process that does the jobs."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+from asyncio.subprocess import PIPE, Process
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+from gainsmith.app.protocol import CANCEL, DONE, failure, line
+
+Deliver = Callable[[bytes], Awaitable[None]]
+
+_GRACE = 3.0  # seconds for a job to stop by itself, as one that is compiling cannot
+_LONGEST_LINE = 2**27
+_LOST = line(failure("The computation ended unexpectedly. The terminal may say why."))
+
+
+def _tell(process: Process, words: bytes) -> None:
+    assert process.stdin
+    process.stdin.write(words)
+
+
+class Worker:
+    """Jobs take turns. One that nobody waits for any more is stopped, or never started."""
+
+    def __init__(self, uploads: Path) -> None:
+        self._uploads = uploads
+        self._process: Process | None = None
+        self._turn = asyncio.Lock()
+        self._is_closed = False
+
+    async def run(self, request: bytes, deliver: Deliver, abandoned: asyncio.Task[None]) -> None:
+        async with self._turn:
+            process = await self._running(deliver)
+            if not process or abandoned.done():
+                return
+            _tell(process, request)
+            relay = asyncio.create_task(self._relay(process, deliver))
+            await asyncio.wait([relay, abandoned], return_when=asyncio.FIRST_COMPLETED)
+            if not relay.done():
+                _tell(process, CANCEL)
+                await asyncio.wait([relay], timeout=_GRACE)
+            if not relay.done():
+                await self._kill()
+            await relay
+
+    async def close(self) -> None:
+        self._is_closed = True
+        await self._kill()
+
+    async def _running(self, deliver: Deliver) -> Process | None:
+        if self._process and self._process.returncode is not None:
+            await self._kill()
+        if not (self._process or self._is_closed):
+            self._process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "gainsmith.app.jobs.process", self._uploads),
+                stdin=PIPE,
+                stdout=PIPE,
+                limit=_LONGEST_LINE,
+                start_new_session=True,  # so that Ctrl-C reaches the server alone
+            )
+            await self._relay(self._process, deliver)
+        return self._process
+
+    async def _relay(self, process: Process, deliver: Deliver) -> None:
+        assert process.stdout
+        while (message := await process.stdout.readline()) != DONE:
+            if not message.endswith(b"\n"):
+                await self._kill()
+                if not self._is_closed:
+                    await deliver(_LOST)
+                return
+            await deliver(message)
+
+    async def _kill(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            with contextlib.suppress(ProcessLookupError):
+                if sys.platform == "win32":
+                    process.kill()
+                else:  # with the second process of a first compilation
+                    os.killpg(process.pid, signal.SIGKILL)
+            await process.wait()

@@ -1,0 +1,40 @@
+// Wires the panels to the session.
+
+import { all, byId } from "./dom.js";
+import { setUpLog } from "./log_view.js";
+import { setUpPins } from "./pins.js";
+import { setUpPlant } from "./plant_panel.js";
+import { howToStart, job } from "./server.js";
+import * as session from "./session.js";
+import { redraw, showChart } from "./stage.js";
+import { setUpTakeAway } from "./take_away.js";
+import { setUpTuning } from "./tune_panel.js";
+import { cancel, sayDoing, work } from "./work.js";
+
+function search() {
+  showChart("convergence");
+  session.refresh();
+}
+
+function setUp(choices, maxMegabytes) {
+  const onFile = (file) => session.openFile(file, maxMegabytes);
+  setUpPlant(choices, { onFile, onSource: session.openSource, onSettings: session.refresh });
+  setUpLog(choices, session.refit);
+  setUpTuning(choices, { onSlide: session.slide, onSearch: search, onChange: session.refresh });
+  setUpPins(session.refresh);
+  setUpTakeAway(choices, session.download);
+  for (const tab of all("[name=chart]")) tab.addEventListener("change", redraw);
+  byId("to-response").addEventListener("click", () => showChart("response"));
+  byId("pin").addEventListener("click", session.pin);
+  byId("cancel").addEventListener("click", cancel);
+  byId("resume").addEventListener("click", session.refresh);
+  byId("max-megabytes").textContent = maxMegabytes;
+  byId("controls").disabled = false;
+}
+
+work(async () => {
+  sayDoing("Starting");
+  const { source, max_megabytes: maxMegabytes } = await howToStart();
+  await job({ job: "choices" }, { choices: (choices) => setUp(choices, maxMegabytes) });
+  if (source) session.openSource(source);
+});

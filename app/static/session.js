@@ -1,0 +1,176 @@
+// What happens after each change: the plant is read if need be, then sketched, then tuned exactly.
+
+import { byId } from "./dom.js";
+import { showError } from "./errors.js";
+import { forgetLog, logOptions, takeFit, takeLog } from "./log_view.js";
+import { addPin, forgetPins, hasRoomForPin, pinnedDesigns } from "./pins.js";
+import { plantSettings, showPlant, showSource } from "./plant_panel.js";
+import { job, Refusal, upload } from "./server.js";
+import * as stage from "./stage.js";
+import { offer, save, withhold } from "./take_away.js";
+import { design, mode, startTuning, suggestGains } from "./tune_panel.js";
+import { sayDoing, sayNotice, work } from "./work.js";
+
+let source = null;
+let isRead = false; // whether the page shows the source as its options now have it
+let isStarted = false; // whether the tuning panel has been set for this source
+let exactGains = null;
+// While a sketch is under way, a slider's moves wait for it, and only the last is then answered.
+let sketching = null;
+let hasMoved = false;
+
+const sourceWithOptions = () => ({ ...source, log: logOptions(), settings: plantSettings() });
+
+function request(name) {
+  const view = { chart: stage.chartInView(), seconds: stage.secondsShown() };
+  return { job: name, source: sourceWithOptions(), design: design(), pins: pinnedDesigns(), ...view };
+}
+
+function withdraw() {
+  exactGains = null;
+  byId("pin").disabled = true;
+  withhold();
+}
+
+/** A file or a text that cannot be read at all leaves the plant before it in place. */
+function adopt(next) {
+  if (next === source) return;
+  const isEdit = next.kind === "expression" && source?.kind === "expression";
+  source = next;
+  isRead = false;
+  isStarted &&= isEdit;
+  showSource(source, isEdit);
+  forgetLog();
+  stage.forgetDesign();
+  stage.offerChart("log", false);
+  withdraw();
+  if (!isEdit) forgetPins();
+  byId("settings").disabled = byId("design").disabled = !isStarted;
+}
+
+async function read(next, signal) {
+  const listeners = {
+    notice: sayNotice,
+    log(log) {
+      adopt(next);
+      takeLog(log);
+      stage.offerChart("log", true);
+      stage.showChart("log");
+      sayDoing("Fitting a model");
+    },
+    fit(fit) {
+      takeFit(fit);
+      stage.redraw();
+    },
+    plant(plant) {
+      const isNew = next !== source;
+      adopt(next);
+      showPlant(plant);
+      if (!isStarted) startTuning(plant);
+      if (!isStarted && plant.saved) addPin(plant.saved, null, "saved");
+      if (isNew) stage.showChart("response");
+      isRead = isStarted = true;
+    },
+  };
+  sayDoing("Reading the plant");
+  await job({ job: "plant", source: next === source ? sourceWithOptions() : next }, listeners, signal);
+}
+
+const designListeners = {
+  notice: sayNotice,
+  charts: stage.takeCharts,
+  summary: stage.takeSummary,
+  left_out: (message) => showError({ field: "pins", message }),
+  progress(progress) {
+    sayDoing(`Tuning: ${progress.spent} of ${progress.budget} evaluations`);
+    stage.takeProgress(progress);
+  },
+  take_away(goods) {
+    if (hasMoved) return;
+    exactGains = goods.as_typed;
+    byId("pin").disabled = !hasRoomForPin();
+    suggestGains(exactGains);
+    offer(goods);
+  },
+};
+
+async function tune(signal) {
+  withdraw();
+  stage.offerChart("convergence", mode() === "optimizer");
+  stage.beginSearch();
+  sayDoing(mode() === "typed" ? "Simulating" : "Tuning");
+  hasMoved = false;
+  try {
+    if (mode() === "sliders") await sketch(signal);
+    if (!exactGains) await job(request("tune"), designListeners, signal);
+  } catch (error) {
+    if (!signal.aborted) document.body.classList.add("outdated");
+    throw error;
+  }
+}
+
+async function sketch(signal) {
+  sketching = signal;
+  try {
+    do {
+      hasMoved = false;
+      await job(request("sketch"), designListeners, signal);
+    } while (hasMoved);
+  } finally {
+    if (sketching === signal) sketching = null;
+  }
+}
+
+function update() {
+  return work(async (signal) => {
+    withdraw();
+    if (!isRead) await read(source, signal);
+    await tune(signal);
+  });
+}
+
+export function refresh() {
+  if (!source) return;
+  document.body.classList.add("outdated");
+  update();
+}
+
+export function slide() {
+  if (stage.chartInView() === "log") stage.showChart("response");
+  if (sketching && !sketching.aborted) hasMoved = true;
+  else update();
+}
+
+export function refit() {
+  isRead = false;
+  refresh();
+}
+
+async function begin(next, signal) {
+  await read(next, signal);
+  await tune(signal);
+}
+
+export const openSource = (next) => work((signal) => begin(next, signal));
+
+export function openFile(file, maxMegabytes) {
+  return work(async (signal) => {
+    if (file.size > maxMegabytes * 1e6) {
+      throw new Refusal({ field: "file", words: `${file.name} is past the limit of ${maxMegabytes} MB. Cut it down.` });
+    }
+    sayDoing("Reading the file");
+    await begin({ kind: "upload", value: await upload(file, signal), name: file.name }, signal);
+  });
+}
+
+export function pin() {
+  addPin(exactGains, mode() === "optimizer" ? stage.currentSearch() : null);
+  update();
+}
+
+export function download(file) {
+  return work((signal) => {
+    sayDoing("Making the file");
+    return job({ ...request("download"), file }, { file: save, notice: sayNotice }, signal);
+  });
+}

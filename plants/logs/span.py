@@ -1,0 +1,43 @@
+"""The part of a log that a model is fitted to."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gainsmith.plants.model import Array
+from gainsmith.plants.parameters import number
+
+
+class Span(NamedTuple):
+    """In seconds from the log's first row."""
+
+    start: float = 0.0
+    end: float = math.inf
+
+    @classmethod
+    def between(cls, start: float | None, end: float | None) -> "Span":
+        span = cls(
+            0.0 if start is None else number("start", start, "non-negative"),
+            math.inf if end is None else number("end", end, "positive limit"),
+        )
+        if span.start >= span.end:
+            raise ValueError(f"start ({span.start:g}) must be before end ({span.end:g}); swap them")
+        return span
+
+    def holds(self, seconds: Array, fewest_rows: int) -> NDArray[np.bool_]:
+        """Which of the rows at these times lie within it."""
+        if self == WHOLE or not seconds.size:
+            return np.ones(len(seconds), bool)
+        elapsed = seconds - seconds[0]
+        within = (self.start <= elapsed) & (elapsed <= self.end)
+        if within.sum() < fewest_rows:
+            raise ValueError(
+                f"fewer than {fewest_rows} rows lie between start and end; the log runs from 0 to "
+                f"{elapsed[-1]:.6g} s"
+            )
+        return within
+
+
+WHOLE = Span()

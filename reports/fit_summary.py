@@ -1,0 +1,41 @@
+"""A fitted model in plain words, and the table of its parameters."""
+
+from gainsmith.plants.identify import Identified
+from gainsmith.reports.tables import Table
+
+
+def what_was_taken(found: Identified, dt: float | None) -> list[str]:
+    columns = ", ".join(
+        f"{role}: {name}" if name else f"{role}: every {dt:g} s"
+        for role, name in found.columns.items()
+        if name or (role == "time" and dt)
+    )
+    assumed = " (assumed)" if found.estimate.record.time_unit_assumed else ""
+    duration = f"{found.duration:.6g} s"
+    for unit, seconds in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if found.duration >= 2 * seconds:
+            duration += f" ({found.duration / seconds:.3g} {unit})"
+            break
+    return [f"Took {columns}", f"Time is in {found.time_unit}{assumed}; the log lasts {duration}"]
+
+
+def model_lines(found: Identified) -> list[str]:
+    lines = [f"{found.model} model {found.expression}, fit {found.fit:.1f} %"]
+    if found.disturbance:
+        lines.append(f"From the disturbance: {found.disturbance}")
+    steps = f", in steps of {found.quantisation:.3g}" if found.quantisation else ""
+    return [*lines, f"Sensor noise {found.noise:.2g}{steps}"]
+
+
+def parameters_table(found: Identified) -> Table:
+    errors = found.uncertainty
+    lags = list(zip(found.time_constants, errors["time_constants"], strict=True))
+    shape = [("time constant (s)", *lag) for lag in lags]
+    if found.damping is not None and found.damping < 1:
+        shape = [("time constant 1/ω (s)", *lags[0]), ("damping", found.damping, errors["damping"])]
+    rows = [
+        ("gain", found.gain, errors["gain"]),
+        *shape,
+        ("delay (s)", found.delay, errors["delay"]),
+    ]
+    return Table("", ["", "value", "standard error"], rows, digits=4)

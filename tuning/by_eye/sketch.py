@@ -1,0 +1,127 @@
+"""A quick re-tuning under other limits, from the gains of a design nearby.
+
+It skips the searches that draw the bounds, and spends a few hundred evaluations where `tune` spends
+thousands. Its gains pass the same final check, but cost somewhat more than the best.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from cmaes import CMA
+
+from gainsmith.controllers.controller import TERMS, TIMES, Role
+from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.law import named_law
+from gainsmith.tuning.analysis.metrics import settling_horizon
+from gainsmith.tuning.analysis.time_grid import longest_horizon, loop_frequency, step_count
+from gainsmith.tuning.design import picking
+from gainsmith.tuning.design.bounds.gain_scales import gain_sizes, power_of
+from gainsmith.tuning.design.default_limits import with_limits
+from gainsmith.tuning.design.problem import Problem, Trail
+from gainsmith.tuning.design.rounded_settings import with_rounded_settings
+from gainsmith.tuning.design.searched_gains import with_bounds
+from gainsmith.tuning.design.task import Task
+from gainsmith.tuning.kernels.scoring import CEILING
+from gainsmith.tuning.results.result import Result, assess
+
+_REACH = 100.0  # times a gain of the design nearby
+_LEVELS = 2.0 ** np.array([-4, -3, -2, -1.5, -1, -0.6, -0.3, -0.1, 0, 0.15, 0.4, 0.8])
+_PACES = 2.0 ** np.array([-3, -2, -1, -0.4, 0, 0.4])
+_POPULATION = 32  # as many as the stepped kernel simulates side by side
+_GENERATIONS = 14
+_STEPS_PER_RADIAN, _FEWEST_STEPS = 16, 256
+_SPREAD = 0.2  # of the logarithm of each gain
+_KNEE = 0.05  # below this share of its size, a gain is searched as it is and not by its logarithm
+
+
+def _with_other_limits(default: Result, limits: Mapping[str, float]) -> Task:
+    """The task that `tune` would set. Defaults that gave way before give way as far again."""
+    plant, known = default.plant, default.task
+    task = replace(known, fixed={}, beta_range=None, longest_filter=None)
+    task = with_limits(plant, task, limits, {}, robust=True)
+    eased = {name for name, one in known.default_limits.items() if known.limits.get(name) != one}
+    eased &= task.default_limits.keys()
+    task = task.without_limits(*eased)
+    kept = {name: one for name, one in known.limits.items() if name in eased}
+    return with_bounds(plant, replace(task, limits={**task.limits, **kept}), {}, None, False)
+
+
+def _round(plant: Plant, task: Task, default: Task, start: Mapping[str, float]) -> Task:
+    """With bounds of the signs that the default design may have, and a horizon for the start."""
+    law = named_law(task.controller, {**start, **task.fixed}, plant.loops)
+    sizes, bounds = gain_sizes(plant, law), dict(task.bounds)
+    for name in task.open_gains:
+        low, high = np.sign(default.bounds[name]) * _REACH * sizes[task.controller.gain(name).name]
+        bounds[name] = (min(low, 0.0), max(high, 0.0))
+    horizon = min(settling_horizon(plant, law, True, 0.01)[0], longest_horizon(plant, law))
+    steps = max(math.ceil(_STEPS_PER_RADIAN * horizon * loop_frequency(plant, law)), _FEWEST_STEPS)
+    return replace(
+        task,
+        bounds=bounds,
+        start={name: start[name] for name in bounds},
+        horizon=horizon,
+        steps=min(steps, step_count(plant, law, horizon)),
+    )
+
+
+def _rescaled(task: Task) -> Array:
+    """The start as level·C(s/pace), over a grid of both, which holds a rough answer to any move."""
+
+    def factor(name: str, level: float, pace: float) -> float:
+        gain = task.controller.gain(name)
+        if gain.role in TERMS:
+            return level / pace ** power_of(gain, {**task.fixed, **task.start})
+        return 1 / pace if gain.role in TIMES and gain.role is not Role.FILTER else 1.0
+
+    return np.array(
+        [
+            [value * factor(name, level, pace) for name, value in task.start.items()]
+            for level, pace in itertools.product(_LEVELS, _PACES)
+        ]
+    )
+
+
+def _refined(costs: Problem) -> list[Array]:
+    """The best point of each generation of CMA-ES that is within the limits, the best first."""
+    plant, task = costs.plant, costs.task
+    sizes = gain_sizes(plant, named_law(task.controller, {**task.fixed, **task.start}, plant.loops))
+    knees = _KNEE * np.array([sizes[task.controller.gain(name).name] for name in costs.names])
+    low, high = np.transpose(costs.bounds)
+    mean = np.arcsinh(np.array([*task.start.values()]) / knees)
+    # The package needs two variables; a spare one is ignored.
+    strategy = CMA(np.resize(mean, max(len(mean), 2)), _SPREAD, seed=0, population_size=_POPULATION)
+    trail, found = Trail(costs), []
+    for generation in range(_GENERATIONS):
+        stretched = np.array([strategy.ask() for _ in range(_POPULATION)])
+        if not generation:
+            stretched[0] = strategy.mean
+        points = np.clip(knees * np.sinh(stretched[:, : len(mean)]), low, high)
+        values = trail(points)
+        strategy.tell([*zip(stretched, values, strict=True)])
+        found.append((values.min(), points[values.argmin()]))
+    return [point for cost, point in sorted(found, key=lambda one: one[0]) if cost <= CEILING]
+
+
+def sketch(
+    default: Result, limits: Mapping[str, float], near: Mapping[str, float]
+) -> Result | None:
+    """Gains for the `default` design's job with these `limits` stated; or None if it finds none.
+
+    `near` are the gains of a design under much the same limits.
+    """
+    plant = default.plant
+    task = _round(plant, _with_other_limits(default, limits), default.task, near)
+    costs = Problem(plant, task)
+    rough = np.clip(_rescaled(task), *np.transpose(costs.bounds))
+    start = costs.gains(rough[Trail(costs)(rough).argmin()])
+    task = _round(plant, task, default.task, start)
+    costs = Problem(plant, task)
+    for point in _refined(costs)[::3]:
+        named = picking.with_setpoint_weight(plant, task, costs.gains(point))
+        result = assess(plant, task, with_rounded_settings(plant, task, named))
+        if result.feasible:
+            return result
+    return None
