@@ -88,7 +88,11 @@ def _fit(found: Identified, began: float, dt: float | None) -> Message:
         )
     return {
         "lines": lines,
-        "words": [*model_lines(found), *what_was_taken(found, dt)[1:]],
+        "words": [
+            f"{found.model.capitalize()}, with a fit of {found.fit:.1f} %",
+            *model_lines(found)[1:],
+            *what_was_taken(found, dt)[1:],
+        ],
         "table": table(parameters_table(found)),
         "warnings": [*map(for_the_page, found.warnings)],
     }

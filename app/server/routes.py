@@ -3,28 +3,20 @@
 import asyncio
 import contextlib
 import json
-from importlib import resources
-from pathlib import Path
 
 from starlette.applications import Starlette
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, ExceptionHandler, Receive, Scope, Send
 
 from gainsmith.app.protocol import Message, failure, line
+from gainsmith.app.server.files import file_routes
 from gainsmith.app.server.guard import guarded
 from gainsmith.app.server.worker import Worker
 from gainsmith.app.uploads import MAX_MEGABYTES, Uploads
 
 _MAX_JOB_BYTES = 200_000
-# Windows may have registered other types for these, and a browser then refuses the modules.
-_TYPES = {
-    ".html": "text/html",
-    ".js": "text/javascript",
-    ".css": "text/css",
-    ".svg": "image/svg+xml",
-}
 
 
 class _TooLarge(Exception):
@@ -68,21 +60,6 @@ async def _body(request: Request, most: int) -> bytes:
     return bytes(body)
 
 
-def _file_route(url: str, path: Path) -> Route:
-    return Route(url, lambda _: FileResponse(path, media_type=_TYPES[path.suffix]))
-
-
-def _file_routes() -> list[Route]:
-    """A route for each file, so that no part of an address is ever taken for a path."""
-    static = Path(__file__).parent.parent / "static"
-    plotly = Path(str(resources.files("plotly") / "package_data" / "plotly.min.js"))
-    files = [plotly, *(path for path in static.iterdir() if path.suffix in _TYPES)]
-    return [
-        _file_route("/", static / "index.html"),
-        *(_file_route(f"/{one.name}", one) for one in files),
-    ]
-
-
 def _refusal(status: int) -> ExceptionHandler:
     return lambda _, error: JSONResponse(failure(str(error)), status)
 
@@ -102,7 +79,7 @@ def application(worker: Worker, uploads: Uploads, first_source: Message | None) 
         Route("/start", start),
         Route("/upload", upload, methods=["POST"]),
         Route("/job", job, methods=["POST"]),
-        *_file_routes(),
+        *file_routes(),
     ]
     statuses = {
         _TooLarge: 413,

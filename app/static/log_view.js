@@ -4,10 +4,10 @@ import { all, byId, emptyFieldsIn, fillSelect, fillWithLines, table, valuesIn } 
 import { draw, figures, GUIDE, line, showLegend, strokeOf } from "./plot.js";
 
 const STROKES = {
-  measured: { color: "#7d8894", width: 1.1 },
+  measured: { color: "#aab3bd", width: 3 },
   input: { color: "#009e73", width: 1.4, shape: "hv" },
   "set point": { ...GUIDE, shape: "hv" },
-  model: strokeOf(0),
+  model: { ...strokeOf(0), width: 1.5 },
   "other reading": strokeOf(1),
   "set aside": { color: "#b0559b" },
 };
@@ -39,7 +39,7 @@ export function takeLog(sent) {
   [log, fit] = [sent, null];
   const columns = log.columns.map(({ value, label }) => [value, label]);
   for (const select of all("[data-columns]", form)) {
-    const guess = select.value ? "automatic" : log.taken[select.name] && `${log.taken[select.name]} (guessed)`;
+    const guess = select.value ? "automatic" : log.taken[select.name] && `guess: ${log.taken[select.name]}`;
     fillSelect(select, [["", guess ?? (log.has_time ? "none" : "choose…")], ...columns]);
   }
 }

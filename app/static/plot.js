@@ -30,9 +30,9 @@ export function strokeOf(design, isExact = true) {
   return { color: isExact ? COLOURS[0] : SKETCHED, width: 2.2 };
 }
 
-export const line = ({ x, y }, stroke) => ({ x, y, mode: "lines", line: stroke, hoverinfo: "x+y" });
+export const line = ({ x, y }, stroke) => ({ x, y, mode: "lines", line: { ...stroke, simplify: false }, hoverinfo: "x+y" });
 
-export const level = (y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: GUIDE, layer: "below" });
+export const level = (y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: GUIDE, layer: "between" });
 
 export function swatch({ color, dash }) {
   const made = element("span", { className: "swatch" });

@@ -1,7 +1,8 @@
 """A quick re-tuning under other limits, from the gains of a design nearby.
 
 It skips the searches that draw the bounds, and spends a few hundred evaluations where `tune` spends
-thousands. Its gains pass the same final check, but cost somewhat more than the best.
+thousands. Its gains meet the same limits, but cost somewhat more than the best. They pass the same
+final check too, but for the overshoot from cold, where the search's own coarser check stands.
 """
 
 import itertools
@@ -21,7 +22,8 @@ from gainsmith.tuning.design import picking
 from gainsmith.tuning.design.bounds.gain_scales import gain_sizes, power_of
 from gainsmith.tuning.design.default_limits import with_limits
 from gainsmith.tuning.design.problem import Problem, Trail
-from gainsmith.tuning.design.rounded_settings import with_rounded_settings
+from gainsmith.tuning.design.requirements import COLD_OVERSHOOT
+from gainsmith.tuning.design.rounded_settings import nearest_settings, with_rounded_settings
 from gainsmith.tuning.design.searched_gains import with_bounds
 from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.kernels.scoring import CEILING
@@ -30,10 +32,13 @@ from gainsmith.tuning.results.result import Result, assess
 _REACH = 100.0  # times a gain of the design nearby
 _LEVELS = 2.0 ** np.array([-4, -3, -2, -1.5, -1, -0.6, -0.3, -0.1, 0, 0.15, 0.4, 0.8])
 _PACES = 2.0 ** np.array([-3, -2, -1, -0.4, 0, 0.4])
+_OF_THE_INTEGRAL = 2.0 ** (np.arange(-8, 24) / 8)
 _POPULATION = 32  # as many as the stepped kernel simulates side by side
-_GENERATIONS = 14
+_GENERATIONS = 10
 _STEPS_PER_RADIAN, _FEWEST_STEPS = 16, 256
-_SPREAD = 0.2  # of the logarithm of each gain
+_WEIGHTS_TRIED = 21
+# Of the logarithm of each gain.
+_USUAL_SPREAD, _SPREADS = 0.15, {Role.INTEGRAL: 0.35, Role.DERIVATIVE: 0.3, Role.FILTER: 0.4}
 _KNEE = 0.05  # below this share of its size, a gain is searched as it is and not by its logarithm
 
 
@@ -49,7 +54,7 @@ def _with_other_limits(default: Result, limits: Mapping[str, float]) -> Task:
     return with_bounds(plant, replace(task, limits={**task.limits, **kept}), {}, None, False)
 
 
-def _round(plant: Plant, task: Task, default: Task, start: Mapping[str, float]) -> Task:
+def _starting_at(plant: Plant, task: Task, default: Task, start: Mapping[str, float]) -> Task:
     """With bounds of the signs that the default design may have, and a horizon for the start."""
     law = named_law(task.controller, {**start, **task.fixed}, plant.loops)
     sizes, bounds = gain_sizes(plant, law), dict(task.bounds)
@@ -74,7 +79,9 @@ def _rescaled(task: Task) -> Array:
         gain = task.controller.gain(name)
         if gain.role in TERMS:
             return level / pace ** power_of(gain, {**task.fixed, **task.start})
-        return 1 / pace if gain.role in TIMES and gain.role is not Role.FILTER else 1.0
+        if gain.role is Role.FILTER and task.controller.is_pid:
+            return 0.0  # the noise limit then lengthens it as far as it must
+        return 1 / pace if gain.role in TIMES else 1.0
 
     return np.array(
         [
@@ -84,25 +91,52 @@ def _rescaled(task: Task) -> Array:
     )
 
 
+def _roughly(costs: Problem) -> dict[str, float]:
+    """The best rescaling of the start, and then the best integral gain for it."""
+    trail = Trail(costs)
+
+    def best_of(points: Array) -> Array:
+        points = np.clip(points, *np.transpose(costs.bounds))
+        return points[trail(points).argmin()]
+
+    is_integral = [costs.task.role_of(name) is Role.INTEGRAL for name in costs.names]
+    factors = np.where(is_integral, _OF_THE_INTEGRAL[:, None], 1.0)
+    return costs.gains(best_of(factors * best_of(_rescaled(costs.task))))
+
+
 def _refined(costs: Problem) -> list[Array]:
     """The best point of each generation of CMA-ES that is within the limits, the best first."""
     plant, task = costs.plant, costs.task
     sizes = gain_sizes(plant, named_law(task.controller, {**task.fixed, **task.start}, plant.loops))
-    knees = _KNEE * np.array([sizes[task.controller.gain(name).name] for name in costs.names])
-    low, high = np.transpose(costs.bounds)
-    mean = np.arcsinh(np.array([*task.start.values()]) / knees)
+    gains = [*map(task.controller.gain, costs.names)]
+    knees = _KNEE * np.array([sizes[gain.name] for gain in gains])
+    spreads = np.array([_SPREADS.get(gain.role, _USUAL_SPREAD) for gain in gains])
+    middle = np.arcsinh(np.array([*task.start.values()]) / knees)
     # The package needs two variables; a spare one is ignored.
-    strategy = CMA(np.resize(mean, max(len(mean), 2)), _SPREAD, seed=0, population_size=_POPULATION)
+    strategy = CMA(np.zeros(max(len(gains), 2)), 1.0, seed=0, population_size=_POPULATION)
     trail, found = Trail(costs), []
     for generation in range(_GENERATIONS):
-        stretched = np.array([strategy.ask() for _ in range(_POPULATION)])
+        moves = np.array([strategy.ask() for _ in range(_POPULATION)])
         if not generation:
-            stretched[0] = strategy.mean
-        points = np.clip(knees * np.sinh(stretched[:, : len(mean)]), low, high)
+            moves[0] = 0.0
+        points = knees * np.sinh(middle + spreads * moves[:, : len(gains)])
+        points = np.clip(points, *np.transpose(costs.bounds))
         values = trail(points)
-        strategy.tell([*zip(stretched, values, strict=True)])
+        strategy.tell([*zip(moves, values, strict=True)])
         found.append((values.min(), points[values.argmin()]))
     return [point for cost, point in sorted(found, key=lambda one: one[0]) if cost <= CEILING]
+
+
+def _as_typed(costs: Problem, named: dict[str, float]) -> dict[str, float]:
+    """The nearest rounding of a target's settings will mostly do, and is far quicker to find."""
+    plant, task = costs.plant, costs.task
+    nearest = nearest_settings(task.controller, named) if task.controller.target else None
+    if (
+        nearest
+        and not costs.penalties(named_law(task.controller, nearest, plant.loops).as_batch)[0]
+    ):
+        return nearest
+    return with_rounded_settings(plant, task, named)
 
 
 def sketch(
@@ -113,15 +147,12 @@ def sketch(
     `near` are the gains of a design under much the same limits.
     """
     plant = default.plant
-    task = _round(plant, _with_other_limits(default, limits), default.task, near)
-    costs = Problem(plant, task)
-    rough = np.clip(_rescaled(task), *np.transpose(costs.bounds))
-    start = costs.gains(rough[Trail(costs)(rough).argmin()])
-    task = _round(plant, task, default.task, start)
+    task = _starting_at(plant, _with_other_limits(default, limits), default.task, near)
+    task = _starting_at(plant, task, default.task, _roughly(Problem(plant, task)))
     costs = Problem(plant, task)
     for point in _refined(costs)[::3]:
-        named = picking.with_setpoint_weight(plant, task, costs.gains(point))
-        result = assess(plant, task, with_rounded_settings(plant, task, named))
+        named = picking.with_setpoint_weight(plant, task, costs.gains(point), _WEIGHTS_TRIED)
+        result = assess(plant, task, _as_typed(costs, named), excused=[COLD_OVERSHOOT.name])
         if result.feasible:
             return result
     return None

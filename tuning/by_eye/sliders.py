@@ -77,7 +77,7 @@ class Sliders:
         own = self.default.task.limits
         factor = _AGGRESSIVE ** (aggression * (self.robust_share if aggression < 0 else 1.0))
         slowness = self.margin_for_slowness ** max(-speed, 0.0)
-        overshoot = (factor * slowness) ** 2
+        overshoot = factor**2
         stated = self._scaled({OVERSHOOT.name: overshoot, COLD_OVERSHOOT.name: overshoot})
         factor *= slowness * _MARGIN_FOR_SPEED ** max(speed, 0.0)
         peaks = {name: own[name] for name in (MS.name, MT.name) if name in own}

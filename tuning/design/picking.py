@@ -107,7 +107,9 @@ def tidied(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float
     return named
 
 
-def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
+def with_setpoint_weight(
+    plant: Plant, task: Task, named: dict[str, float], tried: int = 101
+) -> dict[str, float]:
     """With the beta of the least set-point IAE, among those that keep the overshoot down.
 
     `named` holds the beta of the search, which stands if no other passes.
@@ -115,7 +117,7 @@ def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> d
     if not task.beta_range:
         return named
     controller, name = task.controller, task.controller.setpoint_weight
-    weights = np.linspace(*task.beta_range, 101).round(12).clip(*task.beta_range)
+    weights = np.linspace(*task.beta_range, tried).round(12).clip(*task.beta_range)
     choices = [{**named, name: weight} for weight in weights.tolist()]
     if name in task.bounds:  # the limits may leave no weight but the one that was found
         choices.append(named)
