@@ -21,7 +21,7 @@ from gainsmith.tuning.analysis.simulation import derivative_impulse
 from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.result import Result
 
-_ROUND_LENGTHS = (1, 1.5, 2, 3, 4, 6, 8, 10)
+_ROUND_LENGTHS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _LEAST_USE = 0.4  # of the time axis, before it is shortened
 _MOST_FOR_A_PIN = 3.0  # times what the design itself needs
 _KICK = 5.0  # times the range of what follows it

@@ -35,6 +35,7 @@ def _design_options(source: Source, design: Design) -> list[str]:
         "--controller-option": design.controller_options,
         "--gains": design.gains,
         "--cost": design.cost,
+        "--bound": design.bounds,
         "--optimizer": "" if design.optimizer == "auto" else design.optimizer,
         "--budget": str(design.budget or ""),
         "--seed": str(design.seed or ""),
@@ -56,7 +57,7 @@ def commands(source: Source, design: Design, limits: Mapping[str, float]) -> lis
     return [*lines, _line("evaluate" if design.mode == TYPED else "tune", plant, options)]
 
 
-def where_to_run(source: Source) -> str:
+def what_it_reads(source: Source) -> str:
     if source.is_saved_result:
-        return "Run it beside the result.json that you download here."
-    return f"Run it beside {source.name}." if source.path else ""
+        return "It reads the result.json that you download here."
+    return f"It reads {source.name}." if source.path else ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from gainsmith.app.jobs.commands import commands, where_to_run
+from gainsmith.app.jobs.commands import commands, what_it_reads
 from gainsmith.app.jobs.curves import table
 from gainsmith.app.jobs.designs import Design, as_typed_design
 from gainsmith.app.jobs.downloads import code_period, offered
@@ -50,7 +50,7 @@ def take_away(
         "settings": _settings(result),
         "remarks": [*map(for_the_page, remarks(result, target))] if target else [],
         "command": "\n".join(commands(source, design, limits)),
-        "where_to_run": where_to_run(source),
+        "what_it_reads": what_it_reads(source),
         "problem": task_lines(result),
         "downloads": offered(source, result),
         "code_period": code_period(result) if result.task.controller.is_pid else None,

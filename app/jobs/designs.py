@@ -38,6 +38,7 @@ class Design:
     controller_options: str = ""
     position: Position = MIDDLE
     cost: str = ""
+    bounds: str = ""
     optimizer: str = "auto"
     budget: int | None = None
     seed: int = 0
@@ -67,6 +68,7 @@ class Design:
         return replace(
             design,
             cost=form.text("cost"),
+            bounds=form.text("bounds"),
             optimizer=optimizer,
             budget=_whole(form, "budget", 1, MAX_BUDGET),
             seed=_whole(form, "seed", 0, 2**63) or 0,

@@ -38,21 +38,18 @@ def _known(source: Source, at_the_middle: Design) -> _Known:
 
 
 def _reporting(say: Say) -> Progress:
-    reported = -math.inf
+    """Each report holds the improvements since the one before, and then where the search is."""
+    reported, least, points = -math.inf, math.inf, list[tuple[int, float]]()
 
     def report(spent: int, budget: int, best: float) -> None:
-        nonlocal reported
-        if (now := time.monotonic()) - reported > _BETWEEN_REPORTS:
-            reported = now
-            say(
-                {
-                    "progress": {
-                        "spent": spent,
-                        "budget": budget,
-                        "best": best if best < CEILING else None,
-                    }
-                }
-            )
+        nonlocal reported, least
+        is_due = time.monotonic() - reported > _BETWEEN_REPORTS
+        if best < CEILING and (best < least or is_due):
+            points.append((spent, least := best))
+        if is_due:
+            reported = time.monotonic()
+            say({"progress": {"spent": spent, "budget": budget, "points": [*points]}})
+            points.clear()
 
     return report
 
@@ -86,12 +83,15 @@ def _evaluated(source: Source, design: Design) -> Result:
 
 
 def _tuned(source: Source, design: Design, say: Say) -> Result:
+    with blaming("bounds"):
+        bounds = opt.bounds(filter(None, [design.bounds]))
     with blaming("target", *_NEEDED_BY_TARGETS):
         problem = Request(
             controller=design.controller or None,
             target=design.target or None,
             target_options=opt.values(design.option_words),
             cost=design.cost or None,
+            bounds=bounds,
             robust=design.mode == SLIDERS,
         )
         with_target(plant_of(source), problem)

@@ -3,12 +3,13 @@
 import re
 
 _FIELDS = {
-    "--set u_min=LOW,u_max=HIGH --set sample_time=SECONDS": "“Input from”, “Input to” and “Period”",
-    "--set u_min=LOW,u_max=HIGH": "“Input from” and “Input to”",
+    "--set u_min=LOW,u_max=HIGH --set sample_time=SECONDS": "“Min input”, “Max input” and “Period”",
+    "--set u_min=LOW,u_max=HIGH": "“Min input” and “Max input”",
     "--set sample_time=SECONDS": "“Period”",
     "--set sensor_noise=X": "“Sensor noise”",
     "--target-option": "the target's option",
     "--controller": "“Controller”",
+    "--bound": "“Bounds” under “By cost”, as in",
     "--budget": "“Budget”",
     "--dt": "“Row interval”",
     "--time": "“Time”",

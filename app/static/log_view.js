@@ -87,6 +87,7 @@ export function drawLog() {
       shapes: shadesOutsideTheSpan(),
     });
     if (!listening.has(plot)) plot.on("plotly_relayout", dragged);
+    Plotly.Fx.unhover(plot);
     listening.add(plot);
   });
   byId("span-hint").hidden = !log.has_time;

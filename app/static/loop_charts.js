@@ -72,7 +72,7 @@ function phaseChart(curves, isExact) {
 
 export function drawBode(parent, loops, isExact) {
   const places = sections(parent, loops, (one) => one.name, () => 2);
-  const axis = () => ({ across: "frequency (rad/s)", x: { type: "log", dtick: 1 } });
+  const axis = () => ({ across: "frequency (rad/s)", x: { type: "log", dtick: 1, tickformat: "~g" } });
   loops.forEach(({ curves }, k) =>
     [gainChart, phaseChart].forEach((chart, row) => draw(places[k][row], { ...axis(), ...chart(curves, isExact) })),
   );

@@ -9,7 +9,7 @@ import * as session from "./session.js";
 import { redraw, showChart } from "./stage.js";
 import { setUpTakeAway } from "./take_away.js";
 import { setUpTuning } from "./tune_panel.js";
-import { cancel, sayDoing, work } from "./work.js";
+import { cancel, resume, sayDoing, work } from "./work.js";
 
 function search() {
   showChart("convergence");
@@ -26,15 +26,16 @@ function setUp(choices, maxMegabytes) {
   for (const tab of all("[name=chart]")) tab.addEventListener("change", redraw);
   byId("to-response").addEventListener("click", () => showChart("response"));
   byId("pin").addEventListener("click", session.pin);
-  byId("cancel").addEventListener("click", cancel);
-  byId("resume").addEventListener("click", session.refresh);
   byId("max-megabytes").textContent = maxMegabytes;
   byId("controls").disabled = false;
 }
 
-work(async () => {
+byId("cancel").addEventListener("click", cancel);
+byId("resume").addEventListener("click", resume);
+
+work(async (signal) => {
   sayDoing("Starting");
   const { source, max_megabytes: maxMegabytes } = await howToStart();
-  await job({ job: "choices" }, { choices: (choices) => setUp(choices, maxMegabytes) });
+  await job({ job: "choices" }, { choices: (choices) => setUp(choices, maxMegabytes) }, signal);
   if (source) session.openSource(source);
 });

@@ -16,9 +16,9 @@ export const pinnedDesigns = () => pins.map(({ name, design }) => ({ name, desig
 
 export const hasRoomForPin = () => pins.length < MOST;
 
-export function pinnedSearch(name, cost) {
+export function pinnedSearch(name, problem) {
   const search = pins.find((pin) => pin.name === name)?.search;
-  return search?.cost === cost ? search : null;
+  return search?.problem === problem ? search : null;
 }
 
 function list() {

@@ -56,19 +56,24 @@ export function setUpPlant({ presets, examples }, { onFile, onSource, onSettings
   listenForFiles(onFile);
 }
 
+function showName(name, expression, notes) {
+  byId("plant-name").textContent = name;
+  byId("plant-expression").textContent = expression;
+  fillWithLines(byId("plant-notes"), notes);
+  byId("plant-summary").hidden = false;
+}
+
 /** Only the field that names the plant stays filled in. */
-export function showSource({ kind, value }, keepsSettings) {
+export function showSource({ kind, value, name }, keepsSettings) {
   byId("expression").value = kind === "expression" ? value : "";
   byId("built-in").value = ["preset", "example"].includes(kind) ? value : "";
-  byId("plant-summary").hidden = true;
+  showName(name ?? value, "", []);
   if (!keepsSettings) emptyFieldsIn(settings);
 }
 
 export function showPlant({ name, expression, notes, units, settings: own }) {
-  byId("plant-name").textContent = name;
-  byId("plant-expression").textContent = expression;
-  fillWithLines(byId("plant-notes"), notes);
-  byId("plant-summary").hidden = settings.disabled = false;
+  showName(name, expression, notes);
+  settings.disabled = false;
   for (const place of all("[data-unit]")) {
     const unit = units[place.dataset.unit];
     place.textContent = unit && `(${unit})`;

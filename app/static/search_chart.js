@@ -2,7 +2,7 @@
 
 import { draw, figures, line, strokeOf } from "./plot.js";
 
-/** `runs` has the live one first. A pin that was not found by a search on this cost has none. */
+/** `runs` has the live one first. A pin that was not found by a search of this problem has none. */
 export function drawSearch(parent, runs) {
   const [own] = runs;
   const costs = runs.flatMap((run) => run?.y ?? []);

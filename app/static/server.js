@@ -42,7 +42,7 @@ export async function job(asked, listeners, signal) {
   let refusal = null;
   for (;;) {
     const { value, done } = await reaching(reader.read());
-    signal?.throwIfAborted();
+    signal.throwIfAborted();
     if (done) break;
     const lines = (unfinished + value).split("\n");
     unfinished = lines.pop();

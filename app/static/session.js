@@ -97,7 +97,7 @@ const designListeners = {
 async function tune(signal) {
   withdraw();
   stage.offerChart("convergence", mode() === "optimizer");
-  stage.beginSearch();
+  stage.beginSearch(JSON.stringify([sourceWithOptions(), design().cost]));
   sayDoing(mode() === "typed" ? "Simulating" : "Tuning");
   hasMoved = false;
   try {
@@ -137,6 +137,7 @@ export function refresh() {
 
 export function slide() {
   if (stage.chartInView() === "log") stage.showChart("response");
+  withdraw();
   if (sketching && !sketching.aborted) hasMoved = true;
   else update();
 }

@@ -8,7 +8,7 @@ import { showLegend, strokeOf } from "./plot.js";
 import { drawSearch } from "./search_chart.js";
 
 const LOOP_CHARTS = { response: drawResponse, bode: drawBode, nyquist: drawNyquist };
-const noSearch = () => ({ cost: "", x: [], y: [] });
+const noSearch = (problem = "") => ({ problem, cost: "", x: [], y: [] });
 let charts = null;
 let search = noSearch();
 let hasSummary = false;
@@ -26,7 +26,7 @@ function drawDesigns(name) {
   const names = charts?.names ?? ["tuned"];
   const isExact = charts?.exact ?? true;
   showLegend(charts ? names.map((one, k) => [k || isExact ? one : "provisional", strokeOf(k, isExact)]) : []);
-  if (name === "convergence") drawSearch(byId(name), [search, ...names.slice(1).map((pin) => pinnedSearch(pin, search.cost))]);
+  if (name === "convergence") drawSearch(byId(name), [search, ...names.slice(1).map((pin) => pinnedSearch(pin, search.problem))]);
   else if (charts?.[name]) LOOP_CHARTS[name](byId(name), charts[name], isExact);
 }
 
@@ -64,20 +64,23 @@ export function forgetDesign() {
 
 export function takeCharts(sent) {
   charts = sent;
-  search = sent.convergence ?? search;
+  search = { ...search, ...sent.convergence };
   document.body.classList.remove("outdated");
   document.body.classList.toggle("sketched", !charts.exact);
   if (chartInView() !== "log") redraw();
 }
 
-export function beginSearch() {
-  search = noSearch();
+/** Searches can be compared if they have the same `problem`. */
+export function beginSearch(problem) {
+  search = noSearch(problem);
 }
 
-export function takeProgress({ spent, best }) {
-  if (best === null) return;
-  search.x.push(spent);
-  search.y.push(best);
+export function takeProgress({ points }) {
+  for (const [spent, best] of points) {
+    if (search.y.at(-2) === best) [search.x, search.y].forEach((values) => values.pop());
+    search.x.push(spent);
+    search.y.push(best);
+  }
   if (chartInView() === "convergence") redraw();
 }
 

@@ -23,7 +23,7 @@ async function copy(button, block) {
 function copyable({ title, text }, className = "") {
   const block = element("pre", {}, text);
   const button = element("button", { className, ariaLabel: `Copy: ${title}`, onclick: () => copy(button, block) }, "Copy");
-  return element("div", { className: "block" }, element("h3", {}, title), block, button);
+  return element("div", { className: "block" }, element("h3", {}, title), button, block);
 }
 
 function downloadButton([what, label]) {
@@ -31,9 +31,9 @@ function downloadButton([what, label]) {
   return element("button", { onclick }, label);
 }
 
-export function offer({ settings, remarks, command, where_to_run: where, problem, downloads, code_period: period }) {
+export function offer({ settings, remarks, command, what_it_reads: reads, problem, downloads, code_period: period }) {
   byId("settings-blocks").replaceChildren(...settings.map((one) => copyable(one, "primary")));
-  byId("command-block").replaceChildren(copyable({ title: `The same from the command line. ${where}`, text: command }));
+  byId("command-block").replaceChildren(copyable({ title: `The same from the command line. ${reads}`, text: command }));
   fillWithLines(byId("remarks"), remarks);
   fillWithLines(byId("problem"), problem);
   for (const group of all("[data-group]")) {

@@ -4,7 +4,7 @@ import { all, byId, chosen, element, fillSelect, options, radio, valuesIn } from
 
 const SLIDERS = ["speed", "aggression"];
 const TYPED = ["gains", "formula", "controller_options"];
-const SEARCH = ["cost", "budget", "seed"];
+const SEARCH = ["cost", "budget", "seed", "bounds"];
 const FIELDS = ["target", "controller", "optimizer", ...SLIDERS, ...TYPED, ...SEARCH];
 let targets;
 let hasOwnGains = false;

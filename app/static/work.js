@@ -5,6 +5,7 @@ import { clearErrors, showError } from "./errors.js";
 import { Refusal } from "./server.js";
 
 let current = null;
+let lastTask;
 let notice = "";
 
 function show(state, words) {
@@ -25,18 +26,20 @@ export function sayNotice(words) {
 export async function work(task) {
   current?.abort();
   const own = (current = new AbortController());
-  notice = "";
+  [lastTask, notice] = [task, ""];
   clearErrors();
   try {
     await task(own.signal);
     if (!own.signal.aborted) show("ready", "Ready");
   } catch (error) {
     if (own.signal.aborted) return;
-    show("refused", "Stopped: see the message in red");
+    show("refused", "Stopped: see the message below");
     showError(error);
     if (!(error instanceof Refusal)) throw error;
   }
 }
+
+export const resume = () => work(lastTask);
 
 export function cancel() {
   current?.abort();
