@@ -4,17 +4,9 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-MAX_MEGABYTES = 50
+MAX_BYTES = 50_000_000
 _MOST_KEPT = 20
 _TELLING_SUFFIXES = (".json", ".mat", ".toml")
-
-
-def check_size(size: int) -> None:
-    if size > MAX_MEGABYTES * 1_000_000:
-        raise ValueError(
-            f"the page takes files of up to {MAX_MEGABYTES} MB; cut this one down, or fit it with "
-            "`gainsmith identify` and open the model"
-        )
 
 
 @dataclass(frozen=True)

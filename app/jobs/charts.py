@@ -24,6 +24,7 @@ from gainsmith.tuning.results.result import Result
 _ROUND_LENGTHS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _LEAST_USE = 0.4  # of the time axis, before it is shortened
 _MOST_FOR_A_PIN = 3.0  # times what the design itself needs
+_MOST_GROWTH = 10.0  # over the second half of the time axis
 _KICK = 5.0  # times the range of what follows it
 
 
@@ -47,8 +48,23 @@ def _experiments(plant: Plant) -> list[_Experiment]:
     ]
 
 
-_window = lru_cache(maxsize=32)(window)
 _response = lru_cache(maxsize=16)(Result.response)
+
+
+@lru_cache(maxsize=32)
+def _window(result: Result, load: bool) -> float:
+    """Cut short for an unstable loop, whose last swing would else flatten all before it."""
+    seconds = window(result, load)
+    if not result.stable:
+        run = _response(result, load, seconds)
+        reach = np.fmax.accumulate(np.abs(run.output))
+        while (
+            0
+            < _MOST_GROWTH * np.interp(seconds / 2, run.t, reach)
+            < np.interp(seconds, run.t, reach)
+        ):
+            seconds *= 0.8
+    return seconds
 
 
 def _seconds(results: Sequence[Result], load: bool, shown: float | None) -> float:

@@ -36,19 +36,36 @@ def summary(results: Mapping[str, Result]) -> Message:
 def _settings(result: Result) -> list[Message]:
     if target := result.task.controller.target:
         return [{"title": f"Settings for {target.title}", "text": settings_text(result)}]
-    forms = {"Parallel form": parallel_form(result), "Standard form": standard_form(result)}
-    if not result.task.controller.is_pid:
-        forms = {f"Gains of {result.task.controller.name}": parallel_form(result)}
+    name = result.task.controller.name
+    forms = {name: parallel_form(result)}
+    if result.task.controller.is_pid:
+        forms = {
+            f"{name}, in parallel form": forms[name],
+            "In standard form": standard_form(result),
+        }
     return [{"title": title, "text": text} for title, text in forms.items() if text]
+
+
+def _remarks(result: Result) -> list[str]:
+    """What someone must know to use the settings."""
+    controller = result.task.controller
+    if controller.target:
+        return [*map(for_the_page, remarks(result, controller.target))]
+    if not (controller.is_pid and controller.setpoint_weight) or result.plant.regulator:
+        return []
+    weighted = "kp·(beta·r − y) + ki/s·(r − y)"
+    if result.law.named["kd"].any():
+        gamma = result.law.named["gamma"][0]
+        weighted += " + kd·s/(tf·s + 1)·" + (f"({gamma:g}·r − y)" if gamma else "(−y)")
+    return [f"For the set point r and the measurement y, the law is {weighted}."]
 
 
 def take_away(
     source: Source, design: Design, limits: Mapping[str, float], result: Result
 ) -> Message:
-    target = result.task.controller.target
     return {
         "settings": _settings(result),
-        "remarks": [*map(for_the_page, remarks(result, target))] if target else [],
+        "remarks": _remarks(result),
         "command": "\n".join(commands(source, design, limits)),
         "what_it_reads": what_it_reads(source),
         "problem": task_lines(result),

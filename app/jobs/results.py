@@ -62,7 +62,7 @@ def stated_limits(source: Source, design: Design, say: Say) -> dict[str, float]:
 
 
 def _evaluated(source: Source, design: Design) -> Result:
-    with blaming("gains"):
+    with blaming("gains", *_NEEDED_BY_TARGETS):
         if not design.gains:
             raise ValueError("no gains were given; type or paste them")
         given = (

@@ -7,10 +7,11 @@ from functools import lru_cache
 from pathlib import Path, PurePath
 
 from gainsmith.app.examples import examples
-from gainsmith.app.jobs.form import Form, Texts, blaming, optional_number
+from gainsmith.app.jobs.form import FieldError, Form, Texts, blaming, optional_number
 from gainsmith.app.uploads import Uploads
 from gainsmith.cli import options as opt
 from gainsmith.plants.build import COMMON, from_recipe, plant
+from gainsmith.plants.expression import parse
 from gainsmith.plants.identify import Identified, identify
 from gainsmith.plants.model import Plant
 from gainsmith.plants.model_file import read_recipe
@@ -105,6 +106,20 @@ def saved_result(source: Source) -> Result:
         return load(path)
 
 
+def _typed(source: Source) -> Plant:
+    """Not by way of `plant`, which would open the file that a text names."""
+    if source.name.lower() in PRESETS:
+        return from_recipe({"preset": source.name.lower()})
+    with blaming("expression"):
+        transfer = parse(source.name)
+        if transfer.variable != "z" or transfer.period:
+            return from_recipe({"expression": source.name})
+    if not (period := dict(source.settings).get("sample_time")):
+        raise FieldError("sample_time", "a plant in z needs its period")
+    with blaming("expression", "sample_time"):
+        return from_recipe({"expression": source.name, "sample_time": opt.guessed(period)})
+
+
 def as_it_comes(source: Source) -> Plant:
     """Without the page's settings."""
     if source.is_log:
@@ -112,12 +127,7 @@ def as_it_comes(source: Source) -> Plant:
     if source.is_saved_result:
         return from_recipe(saved_result(source).plant.recipe)
     if not source.path:
-        # `plant` would open the file that a text names.
-        with blaming("expression"):
-            is_preset = source.name.lower() in PRESETS
-            return from_recipe(
-                {"preset": source.name.lower()} if is_preset else {"expression": source.name}
-            )
+        return _typed(source)
     with blaming("file"), source.opened() as path:
         recipe = read_recipe(path)
         if recipe["name"] == path.stem:

@@ -14,7 +14,7 @@ from gainsmith.app.protocol import Message, failure, line
 from gainsmith.app.server.files import file_routes
 from gainsmith.app.server.guard import guarded
 from gainsmith.app.server.worker import Worker
-from gainsmith.app.uploads import MAX_MEGABYTES, Uploads
+from gainsmith.app.uploads import MAX_BYTES, Uploads
 
 _MAX_JOB_BYTES = 200_000
 
@@ -66,10 +66,10 @@ def _refusal(status: int) -> ExceptionHandler:
 
 def application(worker: Worker, uploads: Uploads, first_source: Message | None) -> ASGIApp:
     def start(_: Request) -> Response:
-        return JSONResponse({"source": first_source, "max_megabytes": MAX_MEGABYTES})
+        return JSONResponse({"source": first_source, "max_megabytes": MAX_BYTES / 1e6})
 
     async def upload(request: Request) -> Response:
-        content = await _body(request, MAX_MEGABYTES * 1_000_000)
+        content = await _body(request, MAX_BYTES)
         return JSONResponse({"key": uploads.add(request.query_params.get("name", ""), content)})
 
     async def job(request: Request) -> Response:

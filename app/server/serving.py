@@ -14,8 +14,9 @@ import uvicorn
 from gainsmith.app.protocol import Message
 from gainsmith.app.server.routes import application
 from gainsmith.app.server.worker import Worker
-from gainsmith.app.uploads import Uploads, check_size
+from gainsmith.app.uploads import MAX_BYTES, Uploads
 from gainsmith.cli.output import say
+from gainsmith.plants.text import check_file
 
 _LOOPBACK = "127.0.0.1"
 
@@ -25,6 +26,10 @@ class _Server(uvicorn.Server):
         super().__init__(config)
         self._worker = worker
 
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await self._worker.start()  # it can import while the browser opens
+        await super().startup(sockets)
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await self._worker.close()  # else the server would wait for the job that is running
         await super().shutdown(sockets)
@@ -33,14 +38,12 @@ class _Server(uvicorn.Server):
 def _first_source(typed: str, uploads: Uploads) -> Message:
     """What the command line names. Only here is a user's path read."""
     path = Path(typed).expanduser()
-    if os.path.isdir(path):  # noqa: PTH112 (Path's own test fails on a long expression)
-        path = next((one for one in [path / "model.toml"] if one.exists()), path / "result.json")
-    elif not os.path.isfile(path):  # noqa: PTH113
-        from gainsmith.plants.build import plant
-
-        kind = "preset" if "preset" in plant(typed).recipe else "expression"
-        return {"kind": kind, "value": typed.lower() if kind == "preset" else typed}
-    check_size(path.stat().st_size)
+    # Path's own tests fail on a long expression.
+    if not (os.path.exists(path) or path.suffix[1:].isalpha()):  # noqa: PTH110
+        return {"kind": "expression", "value": typed}
+    if path.is_dir():
+        path /= "model.toml" if (path / "model.toml").exists() else "result.json"
+    check_file(path, MAX_BYTES)
     return {"kind": "upload", "value": uploads.add(path.name, path.read_bytes()), "name": str(path)}
 
 

@@ -30,11 +30,11 @@ class Worker:
         self._uploads = uploads
         self._process: Process | None = None
         self._turn = asyncio.Lock()
-        self._is_closed = False
+        self._is_ready = self._is_closed = False
 
     async def run(self, request: bytes, deliver: Deliver, abandoned: asyncio.Task[None]) -> None:
         async with self._turn:
-            process = await self._running(deliver)
+            process = await self._ready(deliver)
             if not process or abandoned.done():
                 return
             _tell(process, request)
@@ -51,18 +51,24 @@ class Worker:
         self._is_closed = True
         await self._kill()
 
-    async def _running(self, deliver: Deliver) -> Process | None:
-        if self._process and self._process.returncode is not None:
-            await self._kill()
-        if not (self._process or self._is_closed):
-            self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "gainsmith.app.jobs.process", self._uploads),
-                stdin=PIPE,
-                stdout=PIPE,
-                limit=_LONGEST_LINE,
-                start_new_session=True,  # so that Ctrl-C reaches the server alone
-            )
+    async def start(self) -> None:
+        self._is_ready = False
+        self._process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "gainsmith.app.jobs.process", self._uploads),
+            stdin=PIPE,
+            stdout=PIPE,
+            limit=_LONGEST_LINE,
+            start_new_session=True,  # so that Ctrl-C reaches the server alone
+        )
+
+    async def _ready(self, deliver: Deliver) -> Process | None:
+        if self._is_closed:
+            return None
+        if not self._process or self._process.returncode is not None:
+            await self.start()
+        if self._process and not self._is_ready:
             await self._relay(self._process, deliver)
+            self._is_ready = True
         return self._process
 
     async def _relay(self, process: Process, deliver: Deliver) -> None:

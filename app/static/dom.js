@@ -45,8 +45,19 @@ export const chosen = (name) => document.querySelector(`[name=${name}]:checked`)
 export function table({ title, headings, rows }) {
   const head = element("tr", {}, ...headings.map((text) => element("th", { scope: "col" }, text)));
   const body = rows.map(([label, ...cells]) =>
-    element("tr", {}, element("th", { scope: "row" }, label), ...cells.map((cell) => element("td", {}, cell))),
+    element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, label),
+      ...cells.map((cell) => element("td", {}, cell)),
+    ),
   );
   const caption = title ? [element("caption", {}, title)] : [];
-  return element("table", {}, ...caption, element("thead", {}, head), element("tbody", {}, ...body));
+  return element(
+    "table",
+    {},
+    ...caption,
+    element("thead", {}, head),
+    element("tbody", {}, ...body),
+  );
 }

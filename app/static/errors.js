@@ -12,8 +12,13 @@ export function showError({ field, message }) {
   const place = placeOf(field) ?? placeOf("page");
   place.role = "alert";
   place.textContent = message;
-  const input = all("input, select, textarea").find((one) => field && (one.name || one.id) === field);
+  const input = all("input, select, textarea").find(
+    (one) => field && (one.name || one.id) === field,
+  );
   input?.setAttribute("aria-invalid", "true");
-  for (const folded of [input, place].map((one) => one?.closest("details"))) if (folded) folded.open = true;
-  if (byId("log-view").contains(place)) byId("more-log-options").open ||= message.includes("“Row interval”");
+  for (const folded of [input, place].map((one) => one?.closest("details")))
+    if (folded) folded.open = true;
+  if (byId("log-view").contains(place))
+    byId("more-log-options").open ||= message.includes("“Row interval”");
+  place.scrollIntoView({ block: "nearest" });
 }

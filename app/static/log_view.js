@@ -39,8 +39,13 @@ export function takeLog(sent) {
   [log, fit] = [sent, null];
   const columns = log.columns.map(({ value, label }) => [value, label]);
   for (const select of all("[data-columns]", form)) {
-    const guess = select.value ? "automatic" : log.taken[select.name] && `guess: ${log.taken[select.name]}`;
-    fillSelect(select, [["", guess ?? (log.has_time ? "none" : "choose…")], ...columns]);
+    const guess = select.value
+      ? "automatic"
+      : log.taken[select.name] && `guess: ${log.taken[select.name]}`;
+    fillSelect(select, [
+      ["", guess ?? (log.has_time || select.closest("details") ? "none" : "choose…")],
+      ...columns,
+    ]);
   }
 }
 
@@ -65,13 +70,29 @@ function dragged({ "xaxis.range[0]": start, "xaxis.range[1]": end }) {
 
 function shadesOutsideTheSpan() {
   const [start, end] = ["start", "end"].map((name) => parseFloat(field(name).value));
-  const outside = log.has_time ? [[0, start], [end, log.seconds]].filter(([from, to]) => from < to) : [];
-  return outside.map(([x0, x1]) => ({ type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor: "#dfe4e9a0", line: { width: 0 } }));
+  const outside = log.has_time
+    ? [
+        [0, start],
+        [end, log.seconds],
+      ].filter(([from, to]) => from < to)
+    : [];
+  return outside.map(([x0, x1]) => ({
+    type: "rect",
+    yref: "paper",
+    x0,
+    x1,
+    y0: 0,
+    y1: 1,
+    fillcolor: "#dfe4e9a0",
+    line: { width: 0 },
+  }));
 }
 
 function trace(one) {
   const drawn = line(one, STROKES[one.kind]);
-  return one.kind === "set aside" ? { ...drawn, mode: "markers", marker: { ...drawn.line, symbol: "x" } } : drawn;
+  return one.kind === "set aside"
+    ? { ...drawn, mode: "markers", marker: { ...drawn.line, symbol: "x" } }
+    : drawn;
 }
 
 export function drawLog() {

@@ -27,7 +27,11 @@ function list() {
       keep(pins.filter((other) => other !== pin));
       changed();
     };
-    const button = element("button", { className: "link", ariaLabel: `Remove ${pin.name}`, onclick: remove }, "Remove");
+    const button = element(
+      "button",
+      { className: "link", ariaLabel: `Remove ${pin.name}`, onclick: remove },
+      "Remove",
+    );
     const gains = element("span", { className: "hint", title: pin.design.gains }, pin.design.gains);
     return element("li", {}, swatch(strokeOf(k + 1)), pin.name, gains, button);
   };

@@ -12,7 +12,10 @@ function pastedFile({ clipboardData, target }) {
   const isForTheField = target.closest?.("textarea, input:not([type])");
   if (isForTheField || !text.trim()) return null;
   const isModel = /^\[(plant|equations)\]/m.test(text);
-  return new File([text], /^\s*\{/.test(text) ? "pasted.json" : isModel ? "pasted.toml" : "pasted.txt");
+  return new File(
+    [text],
+    /^\s*\{/.test(text) ? "pasted.json" : isModel ? "pasted.toml" : "pasted.txt",
+  );
 }
 
 function listenForFiles(onFile) {
@@ -41,7 +44,10 @@ export function setUpPlant({ presets, examples }, { onFile, onSource, onSettings
   byId("built-in").append(
     ...options([["", "choose…"]]),
     group("Examples", examples),
-    group("Presets", Object.entries(presets).map(([name, title]) => [name, `${name}: ${title}`])),
+    group(
+      "Presets",
+      Object.entries(presets).map(([name, title]) => [name, `${name}: ${title}`]),
+    ),
   );
   byId("built-in").addEventListener("change", ({ target: { value } }) => {
     if (value) onSource({ kind: value in presets ? "preset" : "example", value });
@@ -68,7 +74,10 @@ export function showSource({ kind, value, name }, keepsSettings) {
   byId("expression").value = kind === "expression" ? value : "";
   byId("built-in").value = ["preset", "example"].includes(kind) ? value : "";
   showName(name ?? value, "", []);
-  if (!keepsSettings) emptyFieldsIn(settings);
+  if (keepsSettings) return;
+  emptyFieldsIn(settings);
+  for (const place of all("[data-unit]")) place.textContent = "";
+  for (const field of all(".row input", settings)) field.placeholder = "";
 }
 
 export function showPlant({ name, expression, notes, units, settings: own }) {
@@ -79,7 +88,8 @@ export function showPlant({ name, expression, notes, units, settings: own }) {
     place.textContent = unit && `(${unit})`;
   }
   for (const field of all(".row input", settings)) {
-    const isOff = field.name !== "operating_input" && !field.name.startsWith("u_") && own[field.name] === "0";
+    const isOff =
+      field.name !== "operating_input" && !field.name.startsWith("u_") && own[field.name] === "0";
     field.placeholder = isOff ? "none" : (own[field.name] ?? "no limit");
   }
 }

@@ -19,7 +19,8 @@ const AXIS = {
 const resizing = new ResizeObserver((changes) => {
   for (const { target, contentRect } of changes) {
     const { width, height } = contentRect;
-    const isOff = Math.abs(width - target.layout?.width) > 1 || Math.abs(height - target.layout?.height) > 1;
+    const isOff =
+      Math.abs(width - target.layout?.width) > 1 || Math.abs(height - target.layout?.height) > 1;
     if (width && isOff) Plotly.relayout(target, { width, height });
   }
 });
@@ -30,9 +31,24 @@ export function strokeOf(design, isExact = true) {
   return { color: isExact ? COLOURS[0] : SKETCHED, width: 2.2 };
 }
 
-export const line = ({ x, y }, stroke) => ({ x, y, mode: "lines", line: { ...stroke, simplify: false }, hoverinfo: "x+y" });
+export const line = ({ x, y }, stroke) => ({
+  x,
+  y,
+  mode: "lines",
+  line: { ...stroke, simplify: false },
+  hoverinfo: "x+y",
+});
 
-export const level = (y) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: GUIDE, layer: "between" });
+export const level = (y) => ({
+  type: "line",
+  xref: "paper",
+  x0: 0,
+  x1: 1,
+  y0: y,
+  y1: y,
+  line: GUIDE,
+  layer: "between",
+});
 
 export function swatch({ color, dash }) {
   const made = element("span", { className: "swatch" });
@@ -42,7 +58,9 @@ export function swatch({ color, dash }) {
 
 /** `entries` are [name, stroke] pairs. */
 export function showLegend(entries) {
-  byId("legend").replaceChildren(...entries.map(([name, stroke]) => element("li", {}, swatch(stroke), name)));
+  byId("legend").replaceChildren(
+    ...entries.map(([name, stroke]) => element("li", {}, swatch(stroke), name)),
+  );
 }
 
 /** So many children, of which those that are there already stay, since updating a chart is quicker. */

@@ -9,9 +9,13 @@ export function drawSearch(parent, runs) {
   const spansDecades = Math.min(...costs) > 0 && Math.max(...costs) > 10 * Math.min(...costs);
   draw(figures(parent, 1)[0], {
     caption: `best ${own.cost || "cost"} so far`,
-    note: own.y.length ? `${Number(own.y.at(-1).toPrecision(5))} after ${own.x.at(-1)} evaluations` : "",
+    note: own.y.length
+      ? `${Number(own.y.at(-1).toPrecision(5))} after ${own.x.at(-1)} evaluations`
+      : "",
     across: "cost evaluations",
-    traces: runs.flatMap((run, design) => (run ? [line({ x: [...run.x], y: [...run.y] }, { ...strokeOf(design), shape: "hv" })] : [])),
+    traces: runs.flatMap((run, design) =>
+      run ? [line({ x: [...run.x], y: [...run.y] }, { ...strokeOf(design), shape: "hv" })] : [],
+    ),
     x: { type: "log", dtick: 1, exponentformat: "none", hoverformat: "d" },
     y: spansDecades ? { type: "log", dtick: "D2" } : {},
   });

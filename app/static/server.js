@@ -7,7 +7,10 @@ export class Refusal extends Error {
   }
 }
 
-const GONE = { field: "page", words: "gainsmith does not answer. Start it again with: gainsmith app" };
+const GONE = {
+  field: "page",
+  words: "gainsmith does not answer. Start it again with: gainsmith app",
+};
 
 async function reaching(promise) {
   try {
@@ -29,7 +32,10 @@ export async function howToStart() {
 
 export async function upload(file, signal) {
   const address = `upload?${new URLSearchParams({ name: file.name })}`;
-  const unreadable = { field: "file", words: `${file.name} cannot be read. Give a file, not a folder.` };
+  const unreadable = {
+    field: "file",
+    words: `${file.name} cannot be read. Give a file, not a folder.`,
+  };
   const body = await file.arrayBuffer().catch(() => Promise.reject(new Refusal(unreadable)));
   return (await (await request(address, { method: "POST", body, signal })).json()).key;
 }

@@ -23,7 +23,13 @@ const sourceWithOptions = () => ({ ...source, log: logOptions(), settings: plant
 
 function request(name) {
   const view = { chart: stage.chartInView(), seconds: stage.secondsShown() };
-  return { job: name, source: sourceWithOptions(), design: design(), pins: pinnedDesigns(), ...view };
+  return {
+    job: name,
+    source: sourceWithOptions(),
+    design: design(),
+    pins: pinnedDesigns(),
+    ...view,
+  };
 }
 
 function withdraw() {
@@ -42,7 +48,7 @@ function adopt(next) {
   showSource(source, isEdit);
   forgetLog();
   stage.forgetDesign();
-  stage.offerChart("log", false);
+  for (const chart of ["log", "convergence"]) stage.offerChart(chart, false);
   withdraw();
   if (!isEdit) forgetPins();
   byId("settings").disabled = byId("design").disabled = !isStarted;
@@ -73,7 +79,17 @@ async function read(next, signal) {
     },
   };
   sayDoing("Reading the plant");
-  await job({ job: "plant", source: next === source ? sourceWithOptions() : next }, listeners, signal);
+  const asked = next === source ? sourceWithOptions() : { ...next, settings: plantSettings() };
+  try {
+    await job({ job: "plant", source: asked }, listeners, signal);
+  } catch (error) {
+    if (error.field === "sample_time") {
+      adopt(next); // a plant in z, which waits for its period
+      byId("settings").disabled = false;
+      stage.showChart("response");
+    }
+    throw error;
+  }
 }
 
 const designListeners = {
@@ -157,7 +173,10 @@ export const openSource = (next) => work((signal) => begin(next, signal));
 export function openFile(file, maxMegabytes) {
   return work(async (signal) => {
     if (file.size > maxMegabytes * 1e6) {
-      throw new Refusal({ field: "file", words: `${file.name} is past the limit of ${maxMegabytes} MB. Cut it down.` });
+      throw new Refusal({
+        field: "file",
+        words: `${file.name} is past the limit of ${maxMegabytes} MB. Cut it down.`,
+      });
     }
     sayDoing("Reading the file");
     await begin({ kind: "upload", value: await upload(file, signal), name: file.name }, signal);
@@ -165,7 +184,10 @@ export function openFile(file, maxMegabytes) {
 }
 
 export function pin() {
-  addPin(exactGains, mode() === "optimizer" ? stage.currentSearch() : null);
+  addPin(
+    mode() === "typed" ? design() : exactGains,
+    mode() === "optimizer" ? stage.currentSearch() : null,
+  );
   update();
 }
 

@@ -19,14 +19,22 @@ export const currentSearch = () => search;
 
 /** The length of each time axis, which the server keeps if it can. */
 export function secondsShown() {
-  return Object.fromEntries((charts?.response ?? []).map(({ title, seconds }) => [title, String(seconds)]));
+  return Object.fromEntries(
+    (charts?.response ?? []).map(({ title, seconds }) => [title, String(seconds)]),
+  );
 }
 
 function drawDesigns(name) {
   const names = charts?.names ?? ["tuned"];
   const isExact = charts?.exact ?? true;
-  showLegend(charts ? names.map((one, k) => [k || isExact ? one : "provisional", strokeOf(k, isExact)]) : []);
-  if (name === "convergence") drawSearch(byId(name), [search, ...names.slice(1).map((pin) => pinnedSearch(pin, search.problem))]);
+  showLegend(
+    charts ? names.map((one, k) => [k || isExact ? one : "provisional", strokeOf(k, isExact)]) : [],
+  );
+  if (name === "convergence")
+    drawSearch(byId(name), [
+      search,
+      ...names.slice(1).map((pin) => pinnedSearch(pin, search.problem)),
+    ]);
   else if (charts?.[name]) LOOP_CHARTS[name](byId(name), charts[name], isExact);
 }
 

@@ -22,18 +22,33 @@ async function copy(button, block) {
 
 function copyable({ title, text }, className = "") {
   const block = element("pre", {}, text);
-  const button = element("button", { className, ariaLabel: `Copy: ${title}`, onclick: () => copy(button, block) }, "Copy");
+  const button = element(
+    "button",
+    { className, ariaLabel: `Copy: ${title}`, onclick: () => copy(button, block) },
+    "Copy",
+  );
   return element("div", { className: "block" }, element("h3", {}, title), button, block);
 }
 
 function downloadButton([what, label]) {
-  const onclick = () => download({ what, format: byId("format").value, code_period: byId("code_period").value });
+  const onclick = () =>
+    download({ what, format: byId("format").value, code_period: byId("code_period").value });
   return element("button", { onclick }, label);
 }
 
-export function offer({ settings, remarks, command, what_it_reads: reads, problem, downloads, code_period: period }) {
+export function offer({
+  settings,
+  remarks,
+  command,
+  what_it_reads: reads,
+  problem,
+  downloads,
+  code_period: period,
+}) {
   byId("settings-blocks").replaceChildren(...settings.map((one) => copyable(one, "primary")));
-  byId("command-block").replaceChildren(copyable({ title: `The same from the command line. ${reads}`, text: command }));
+  byId("command-block").replaceChildren(
+    copyable({ title: `The same from the command line. ${reads}`, text: command }),
+  );
   fillWithLines(byId("remarks"), remarks);
   fillWithLines(byId("problem"), problem);
   for (const group of all("[data-group]")) {
@@ -52,7 +67,9 @@ export function withhold() {
 }
 
 export function save({ name, content, warnings }) {
-  const href = URL.createObjectURL(new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]));
+  const href = URL.createObjectURL(
+    new Blob([Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0))]),
+  );
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
   fillWithLines(byId("download-warnings"), warnings);

@@ -18,7 +18,11 @@ export function design() {
 
 function optionField({ name, meaning, choices, default: usual }) {
   const field = choices.length
-    ? element("select", { name }, ...options([["", usual ? `${usual} (default)` : "default"], ...choices]))
+    ? element(
+        "select",
+        { name },
+        ...options([["", usual ? `${usual} (default)` : "default"], ...choices]),
+      )
     : element("input", { name, placeholder: usual });
   return element("label", {}, `${name}: ${meaning}`, field);
 }
@@ -27,12 +31,17 @@ function showTarget() {
   const target = targets[byId("target").value];
   byId("target-details").hidden = !target;
   byId("target-options").replaceChildren(...(target?.options ?? []).map(optionField));
-  byId("gains-label").textContent = target ? "Its own settings, typed or pasted; then Enter" : "Gains; then Enter";
-  byId("gains").placeholder = target?.settings.map((name) => `${name}=…`).join(", ") ?? "kp=1.2, ki=0.3  or  Kp=2, Ti=10, Td=0.5";
+  byId("gains-label").textContent = target
+    ? "Its own settings, typed or pasted; then Enter"
+    : "Gains; then Enter";
+  byId("gains").placeholder =
+    target?.settings.map((name) => `${name}=…`).join(", ") ??
+    "kp=1.2, ki=0.3  or  Kp=2, Ti=10, Td=0.5";
 }
 
 function showMode() {
-  for (const part of all("[data-modes]")) part.hidden = !part.dataset.modes.split(" ").includes(mode());
+  for (const part of all("[data-modes]"))
+    part.hidden = !part.dataset.modes.split(" ").includes(mode());
 }
 
 function centre() {
@@ -41,9 +50,15 @@ function centre() {
 
 export function setUpTuning(choices, { onSlide, onSearch, onChange }) {
   targets = choices.targets;
-  fillSelect(byId("target"), [["", "none: plain gains"], ...Object.entries(targets).map(([name, { title }]) => [name, title])]);
+  fillSelect(byId("target"), [
+    ["", "none: plain gains"],
+    ...Object.entries(targets).map(([name, { title }]) => [name, title]),
+  ]);
   fillSelect(byId("controller"), [["", "default"], ...choices.controllers]);
-  fillSelect(byId("cost"), [["", "default"], ...Object.entries(choices.costs).map(([name, meaning]) => [name, `${name}: ${meaning}`])]);
+  fillSelect(byId("cost"), [
+    ["", "default"],
+    ...Object.entries(choices.costs).map(([name, meaning]) => [name, `${name}: ${meaning}`]),
+  ]);
   fillSelect(byId("optimizer"), choices.optimizers);
   showTarget();
   for (const id of SLIDERS) byId(id).addEventListener("input", onSlide);
@@ -83,7 +98,8 @@ export function startTuning({ is_preset: isPreset, saved }) {
     byId("controller").value = "";
     byId("target").value = saved?.target ?? "";
     showTarget();
-    for (const field of all("[name]", byId("target-options"))) field.value = saved?.target_options[field.name] ?? "";
+    for (const field of all("[name]", byId("target-options")))
+      field.value = saved?.target_options[field.name] ?? "";
   }
   showMode();
 }

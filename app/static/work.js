@@ -33,7 +33,7 @@ export async function work(task) {
     if (!own.signal.aborted) show("ready", "Ready");
   } catch (error) {
     if (own.signal.aborted) return;
-    show("refused", "Stopped: see the message below");
+    show("refused", "Stopped: see the message in red");
     showError(error);
     if (!(error instanceof Refusal)) throw error;
   }

@@ -122,12 +122,11 @@ def test_a_log_becomes_the_settings_that_the_command_line_gives(page, run_comman
 
     choose(page, "#target", "siemens")
     expect(page.locator("[name=u_min]")).to_have_attribute("aria-invalid", "true")
-    page.fill("[name=u_min]", "-50")
-    enter(page, "[name=u_max]", "50")
+    choose(page, "#target", "simulink")
     page.fill("#speed", "-4")
     settled(page)
     settings, commands = copied(page, "#settings-blocks"), copied(page, "#command-block")
-    assert "Retain.CtrlParams.Gain" in settings and "--response-time" in commands
+    assert settings.strip() and "--for simulink" in commands and "--response-time" in commands
     assert settings in run_commands(commands).out
 
 
@@ -192,6 +191,14 @@ def test_typed_gains_and_their_margins(page):
     assert np.abs(root) ** (1 / 3) * np.cos(np.unwrap(np.angle(root)) / 3) == pytest.approx(
         1, abs=0.01
     )
+
+
+def test_a_plant_in_z_waits_for_its_period(page):
+    page.locator("#controller").evaluate("select => select.value = 'i'")
+    enter(page, "#expression", "0.1/(z-0.9)")
+    expect(page.locator("[name=sample_time]")).to_have_attribute("aria-invalid", "true")
+    enter(page, "[name=sample_time]", "0.5")
+    expect(page.locator("#command-block")).to_contain_text("--set sample_time=0.5")
 
 
 def test_bad_input_is_named_beside_its_field_and_nothing_is_lost(page):

@@ -147,10 +147,14 @@ def sketch(
     `near` are the gains of a design under much the same limits.
     """
     plant = default.plant
-    task = _starting_at(plant, _with_other_limits(default, limits), default.task, near)
-    task = _starting_at(plant, task, default.task, _roughly(Problem(plant, task)))
-    costs = Problem(plant, task)
-    for point in _refined(costs)[::3]:
+    try:
+        task = _starting_at(plant, _with_other_limits(default, limits), default.task, near)
+        task = _starting_at(plant, task, default.task, _roughly(Problem(plant, task)))
+        costs = Problem(plant, task)
+        points = _refined(costs)
+    except ValueError:  # a rough start may be too slow to simulate, though the answer is not
+        return None
+    for point in points[::3]:
         named = picking.with_setpoint_weight(plant, task, costs.gains(point), _WEIGHTS_TRIED)
         result = assess(plant, task, _as_typed(costs, named), excused=[COLD_OVERSHOOT.name])
         if result.feasible:

@@ -77,9 +77,11 @@ class Sliders:
         own = self.default.task.limits
         factor = _AGGRESSIVE ** (aggression * (self.robust_share if aggression < 0 else 1.0))
         slowness = self.margin_for_slowness ** max(-speed, 0.0)
-        overshoot = factor**2
+        for_speed = _MARGIN_FOR_SPEED ** max(speed, 0.0)
+        # With no set-point weight to take it out again, speed costs overshoot too.
+        overshoot = (factor if self.default.task.beta_range else factor * for_speed) ** 2
         stated = self._scaled({OVERSHOOT.name: overshoot, COLD_OVERSHOOT.name: overshoot})
-        factor *= slowness * _MARGIN_FOR_SPEED ** max(speed, 0.0)
+        factor *= slowness * for_speed
         peaks = {name: own[name] for name in (MS.name, MT.name) if name in own}
         if factor < 1 and (ms := self.default.margins.ms):  # so that the first notch tells
             peaks[MS.name] = min(max(ms, 1.05), peaks.get(MS.name, math.inf))
