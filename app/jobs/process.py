@@ -7,7 +7,6 @@ fit needs to know of cancelling.
 import _thread
 import gc
 import json
-import logging
 import os
 import queue
 import signal
@@ -19,8 +18,10 @@ from pathlib import Path
 from types import FrameType
 from typing import BinaryIO
 
+from numba.core import event
+
 from gainsmith.app.jobs.dispatch import answer
-from gainsmith.app.protocol import CANCEL, DONE, Message, line
+from gainsmith.app.protocol import CANCEL, DONE, Message, Say, line
 from gainsmith.app.uploads import Uploads
 
 # An exception in the middle of these could leave a lock held or a module half made.
@@ -57,16 +58,21 @@ def _listen(jobs: queue.SimpleQueue[_Job]) -> None:
     os._exit(0)  # the server has gone
 
 
-class _Process(logging.Handler):
-    """Also passes on the kernels' notice that they are compiling."""
+class _CompilingSign(event.Listener):
+    def __init__(self, say: Say) -> None:
+        self._say = say
 
+    def on_start(self, _: object) -> None:
+        self._say({"compiling": True})
+
+    def on_end(self, _: object) -> None:
+        """The job's next message takes the sign down."""
+
+
+class _Process:
     def __init__(self, out: BinaryIO, uploads: Uploads) -> None:
-        super().__init__()
         self._out, self._uploads = out, uploads
         self._running: _Job | None = None
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._say({"notice": record.getMessage()})
 
     def _say(self, message: Message) -> None:
         self._write(line(message))
@@ -86,6 +92,7 @@ class _Process(logging.Handler):
     def work(self) -> None:
         jobs = queue.SimpleQueue[_Job]()
         signal.signal(signal.SIGINT, self._interrupt)
+        event.register("numba:compile", _CompilingSign(self._say))
         threading.Thread(target=_listen, args=[jobs], daemon=True).start()
         while True:
             self._write(DONE)
@@ -102,12 +109,8 @@ class _Process(logging.Handler):
 def main(uploads: str) -> None:
     out = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not reach the server
-    process = _Process(out, Uploads(Path(uploads)))
-    logger = logging.getLogger("gainsmith")
-    logger.addHandler(process)
-    logger.setLevel(logging.INFO)
     gc.freeze()  # or each full collection would sift all that was imported, in the middle of a move
-    process.work()
+    _Process(out, Uploads(Path(uploads))).work()
 
 
 if __name__ == "__main__":

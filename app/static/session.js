@@ -9,7 +9,7 @@ import { job, Refusal, upload } from "./server.js";
 import * as stage from "./stage.js";
 import { offer, save, withhold } from "./take_away.js";
 import { design, mode, startTuning, suggestGains } from "./tune_panel.js";
-import { sayDoing, sayNotice, work } from "./work.js";
+import { sayCompiling, sayDoing, work } from "./work.js";
 
 let source = null;
 let isRead = false; // whether the page shows the source as its options now have it
@@ -56,7 +56,7 @@ function adopt(next) {
 
 async function read(next, signal) {
   const listeners = {
-    notice: sayNotice,
+    compiling: sayCompiling,
     log(log) {
       adopt(next);
       takeLog(log);
@@ -93,7 +93,7 @@ async function read(next, signal) {
 }
 
 const designListeners = {
-  notice: sayNotice,
+  compiling: sayCompiling,
   charts: stage.takeCharts,
   summary: stage.takeSummary,
   left_out: (message) => showError({ field: "pins", message }),
@@ -194,6 +194,6 @@ export function pin() {
 export function download(file) {
   return work((signal) => {
     sayDoing("Making the file");
-    return job({ ...request("download"), file }, { file: save, notice: sayNotice }, signal);
+    return job({ ...request("download"), file }, { file: save, compiling: sayCompiling }, signal);
   });
 }

@@ -6,7 +6,6 @@ import { Refusal } from "./server.js";
 
 let current = null;
 let lastTask;
-let notice = "";
 
 function show(state, words) {
   document.body.dataset.state = state;
@@ -15,18 +14,14 @@ function show(state, words) {
   byId("resume").hidden = state !== "cancelled";
 }
 
-export const sayDoing = (words) => show("working", `${notice || words}…`);
+export const sayDoing = (words) => show("working", `${words}…`);
 
-/** For the kernels' word that they are compiling, which stands until that work ends. */
-export function sayNotice(words) {
-  notice = words.replace(/\.$/, "");
-  sayDoing(notice);
-}
+export const sayCompiling = () => sayDoing("Compiling, this once");
 
 export async function work(task) {
   current?.abort();
   const own = (current = new AbortController());
-  [lastTask, notice] = [task, ""];
+  lastTask = task;
   clearErrors();
   try {
     await task(own.signal);

@@ -80,12 +80,15 @@ def test_a_job_stops_before_it_has_any_progress_to_report(server):
     assert "progress" in server.answer(job)
 
 
-def test_a_worker_that_dies_is_replaced(server):
+def test_a_worker_that_will_not_stop_is_replaced_and_one_that_dies_is_reported(server):
     with server.job(ENDLESS) as messages:
         until(messages, "progress")
+        (stuck := server.workers[0]).suspend()
+    with server.job(ENDLESS) as messages:
+        until(messages, "progress")
+        assert not stuck.is_running()
         server.workers[0].kill()
         assert "ended unexpectedly" in until(messages, "error")["error"]["words"]
-    assert "choices" in server.answer({"job": "choices"})
 
 
 @posix_only
@@ -96,7 +99,7 @@ def test_ctrl_c_in_the_middle_of_compiling_leaves_nothing_behind(tmp_path):
         with own.asking("GET", "/start") as response:
             source = json.load(response)["source"]
         with own.job({**ENDLESS, "source": source}) as messages:
-            assert "Compiling" in until(messages, "notice")["notice"]
+            until(messages, "compiling")
             workers = own.workers
             assert workers and [*temporary.iterdir()]
             own.process.send_signal(signal.SIGINT)
