@@ -81,7 +81,9 @@ def test_no_module_reaches_into_the_private_names_of_another(folder):
         nodes = [*ast.walk(ast.parse(path.read_text("utf-8")))]
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {
+            one.name for one in nodes if isinstance(one, ast.FunctionDef | ast.AsyncFunctionDef)
+        }
         own |= {node.id for node in nodes if isinstance(node, ast.Name)}
         reached += [
             (path, node.attr)

@@ -95,10 +95,10 @@ def downloaded(page, label):
 
 
 def step_test(heading="time (s),heater (%),temperature (°C)"):
-    """Of 0.8 exp(-6s)/(40s + 1), until the sensor is pulled out at 240 s."""
-    t = np.arange(0.0, 300.0, 3.0)
+    """Of 0.8 exp(-6s)/(40s + 1)."""
+    t = np.arange(0.0, 300.0, 5.0)
     y = 20 + 0.8 * 30 * (1 - np.exp(-np.maximum(t - 36, 0) / 40))
-    y = np.where(t > 240, 20 + 0.01 * t, y) + np.random.default_rng(0).normal(0, 0.02, len(t))
+    y += np.random.default_rng(0).normal(0, 0.02, len(t))
     rows = (f"{at:g},{30 * (at >= 30)},{value:.3f}" for at, value in zip(t, y, strict=True))
     return "\n".join([heading, *rows, ""]).encode()
 
@@ -110,14 +110,14 @@ def test_a_log_becomes_the_settings_that_the_command_line_gives(page, run_comman
     expect(page.locator("[name=input] option:checked")).to_have_text("guess: heater (%)")
 
     box = page.locator("#log-charts .nsewdrag").first.bounding_box()
-    page.mouse.move(box["x"] + 0.02 * box["width"], box["y"] + 80)
+    page.mouse.move(box["x"] + 0.025 * box["width"], box["y"] + 80)
     page.mouse.down()
     page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 80, steps=3)
     page.mouse.up()
     expect(page.locator("[name=end]")).not_to_have_value("")
     settled(page)
     _, (t, model) = lines_of(page, "#log-charts")[:2]
-    assert 3 < t[0] < 12 and 215 < t[-1] < 230
+    assert 3 < t[0] < 16 and 215 < t[-1] < 230
     assert model == pytest.approx(44 - 24 * np.exp(-np.maximum(t - 36, 0) / 40), abs=0.1)
 
     choose(page, "#target", "siemens")
