@@ -29,6 +29,9 @@ def export(
     area: Annotated[
         int | None, opt.text("--area", "N", "For LFC gains that differ by area.")
     ] = None,
+    loop: Annotated[
+        int | None, opt.text("--loop", "N", "One loop of a diagram (default: all of them).")
+    ] = None,
     limits: Annotated[
         list[str] | None,
         opt.text("--set", "NAME=VALUE", "u_min, u_max or rate_limit (default: the plant's)."),
@@ -46,10 +49,13 @@ def export(
     from gainsmith.tuning.results.loading import load
     from gainsmith.tuning.results.result import FORMAT
 
-    tuned, stated = load(result), checked_limits(opt.values(limits))
-    code = export(tuned, to, dt, name=name, area=area, **stated)
+    tuned = load(result)
+    stated = checked_limits(opt.values(limits), tuned)
+    code = export(tuned, to, dt, name=name, area=area, loop=loop, **stated)
     period = dt or tuned.plant.actuator.sample_time
-    warnings = [*tuned.warnings] if to == SETTINGS else export_warnings(tuned, dt, stated)
+    warnings = (
+        [*tuned.warnings] if to == SETTINGS else export_warnings(tuned, dt, stated, area or loop)
+    )
     suffix = f".{SUFFIXES[to]}"
     path = out and (out if out.suffix == suffix else out / f"{name}{suffix}")
     if path:

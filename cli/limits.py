@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Annotated
 
 from gainsmith.cli import options as opt
-from gainsmith.tuning.design.requirements import REQUIREMENTS
+from gainsmith.tuning.design.requirements import keywords
 
 Limits = dict[str, float]
 Command = Callable[..., None]
@@ -27,12 +27,12 @@ def with_limit_options(command: Command) -> Command:
             default=None,
             annotation=Annotated[float | None, opt.limit(requirement)],
         )
-        for name, requirement in REQUIREMENTS.items()
+        for name, requirement in keywords().items()
     ]
 
     @functools.wraps(command)
     def with_options(**arguments: object) -> None:
-        given = {name: arguments.pop(name) for name in REQUIREMENTS}
+        given = {name: arguments.pop(name) for name in keywords()}
         limits = {name: limit for name, limit in given.items() if limit is not None}
         command(**arguments, limits=limits)
 

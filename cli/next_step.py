@@ -40,7 +40,7 @@ def _exporting(result: Result, folder: Path) -> str | None:
     if not (result.feasible and result.task.controller.is_pid) or result.target:
         return None
     purpose, words = "for C code", ["export", _as_argument(folder), "--to", "c"]
-    if (result.law.gains != result.law.gains[0]).any():
+    if (result.law.gains != result.law.gains[0]).any() and not result.plant.has_equations:
         purpose, words = "for area 1's C code", [*words, "--area", "1"]
     if result.plant.actuator.sample_time:
         return _line(purpose, *words)
@@ -58,12 +58,22 @@ def _plotting(folder: Path) -> str:
 
 
 def _tuning(result: Result, typed: Sequence[str], plant_words: Sequence[str]) -> str | None:
-    refuses_integral_action = shape(result.plant).integrators < 0
+    refuses_integral_action = not result.plant.diagram and shape(result.plant).integrators < 0
     if not (plant_words and result.task.controller.is_pid) or refuses_integral_action:
         return None
     plant, *options = plant_words
     if target := result.task.controller.target:
         options += ["--for", target.name]
+        if (
+            len(
+                {
+                    options_as_typed(result.task.controller.of_loop(k).target or target)
+                    for k in range(result.plant.loops)
+                }
+            )
+            > 1
+        ):
+            return None
         if changed := options_as_typed(target):
             options += ["--target-option", changed]
         options += ["--current", as_typed(result, target)]

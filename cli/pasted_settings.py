@@ -30,7 +30,7 @@ def _of_marlin(words: str, found: dict[str, object]) -> str:
         found["heater"] = named[1].lower()
     words = re.sub(r"(?i:\bDEFAULT_(?:bed|chamber)?_?K([pid]))\b", r"K\1", words)
     words = re.sub(r"\bK([pidPID])\b", lambda gain: gain[1].upper(), words)  # not our own kp
-    return re.sub(rf"(?<![\w=.])([PIDpid])(?={_NUMBER})", r"\1=", words)
+    return re.sub(rf"(?<![\w=.])([PIDpid])(?={_NUMBER})(?!\d+\s*=)", r"\1=", words)
 
 
 def pasted_settings(text: str, target: str) -> dict[str, object]:

@@ -42,7 +42,7 @@ def _given(words: str, target: str | None) -> Mapping[str, object]:
 
 
 def _result_files(result: "Result") -> dict[str, str | bytes]:
-    from gainsmith.reports.loop_tables import response_csv
+    from gainsmith.reports.diagram_tables import result_csv
     from gainsmith.reports.style import rendered
     from gainsmith.tuning.results.deploy import settings_text
     from gainsmith.tuning.results.storage import json_text
@@ -50,13 +50,14 @@ def _result_files(result: "Result") -> dict[str, str | bytes]:
     kinds = ["response", "nyquist", "convergence"] if result.history else ["response", "nyquist"]
     return {
         "result.json": json_text(result.to_dict()),
-        "response.csv": response_csv(result.plant, result.response()),
+        "response.csv": result_csv(result),
         **({_SETTINGS_FILE: settings_text(result)} if result.target else {}),
         **{f"{kind}.png": rendered(result.plot(kind=kind), "png") for kind in kinds},
     }
 
 
 def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
+    from gainsmith.reports.diagram_tables import experiments_csv
     from gainsmith.reports.loop_tables import response_csv
     from gainsmith.reports.overlay import plot
     from gainsmith.reports.style import rendered
@@ -64,13 +65,16 @@ def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
 
     return {
         "result.json": json_text(found.to_dict()),
-        "response.csv": response_csv(found.plant, found.response),
+        "response.csv": experiments_csv(found.plant, found.uncontrolled.responses)
+        if found.uncontrolled
+        else response_csv(found.plant, found.response),
         "response.png": rendered(plot(found), "png"),
     }
 
 
 def _for_a_person(result: "Result", call: _Call) -> list[str | Table]:
     from gainsmith.cli.next_step import next_step
+    from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
     from gainsmith.reports.loop_tables import results_table, signals_table
     from gainsmith.reports.summary import lead_lines, task_lines
 
@@ -82,10 +86,15 @@ def _for_a_person(result: "Result", call: _Call) -> list[str | Table]:
             columns["current"] = result.current
             signals.append(signals_table(result.current, "The same with the current gains"))
         columns |= result.rules
+    if is_diagram := result.plant.has_equations:
+        of_current = (
+            diagram_tables(result.current, ", with the current gains") if result.current else []
+        )
+        signals = [*diagram_tables(result), *of_current, pairing_table(result.plant)]
     return [
         *lead_lines(result),
         next_step(result, call.typed, call.out, call.plant_words),
-        results_table(columns),
+        results_table(columns, with_gains=not is_diagram or bool(result.current)),
         *signals,
         "",
         *task_lines(result),
@@ -274,12 +283,21 @@ def step(
     """Show a plant's own step response, metrics and margins."""
     claim(out, force, *_FILES)
     model = _plant(plant, settings)
+    from gainsmith.reports.diagram_tables import experiments_table, pairing_table
     from gainsmith.reports.loop_tables import open_loop_table, signals_table
     from gainsmith.tuning.results.open_loop import step
 
     found = step(model, horizon=horizon)
+    if found.uncontrolled:
+        title = "With the loops open"
+        tables = [
+            experiments_table(model, found.uncontrolled.experiments, title, with_iae=False),
+            pairing_table(model),
+        ]
+    else:
+        tables = [open_loop_table(found), signals_table(found)]
     with then_save(out, lambda: _step_files(found), f"Saved the result and its figure in {out}"):
-        present(as_json, found.to_dict, model.name, open_loop_table(found), signals_table(found))
+        present(as_json, found.to_dict, model.name, *tables)
         warn(found.warnings)
 
 

@@ -155,3 +155,20 @@ def read_gains(controller: Controller, given: Mapping[str, object]) -> dict[str,
     if controller.is_pid:
         named = pid.in_parallel_form(named)
     return {name: finite_gain(name, value) for name, value in named.items()}
+
+
+def complete_gains(
+    controller: Controller, given: Mapping[str, object], loops: int
+) -> dict[str, float]:
+    """Checked, and with each gain that is left out at its default."""
+    if not given and controller.tuned:
+        raise ValueError("no gains were given; write them like kp=1.2,ki=0.9")
+    named = read_gains(controller, given)
+    controller.values(named, loops)
+    stated = {controller.split(name)[0] for name in named}
+    missing = {
+        name: controller.gain(name).default for name in controller.tuned if name not in stated
+    }
+    if missing and controller.is_typed:
+        raise ValueError(f"{controller.name} also needs a value for {', '.join(missing)}")
+    return controller.in_order({**missing, **named})

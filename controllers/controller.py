@@ -97,6 +97,13 @@ class Controller:
         """tf/Td where the filter follows the other gains, whatever it was given as; else 0."""
         return self.target.filter_ratio if self.target else 0.0
 
+    def of_loop(self, loop: int) -> "Controller":
+        return self
+
+    def suffix(self, loop: int) -> str:
+        """What ends the names of a loop's gains in a search. It is empty if all have the same."""
+        return ""
+
     def expansion(self, zeros: Collection[str] = ()) -> Expansion:
         left_out = frozenset(zeros) - ({"tf"} if self.filter_ratio else set())
         return expand(self.feedback, self.setpoint or self.feedback, self.names, left_out)

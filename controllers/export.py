@@ -58,7 +58,9 @@ def source_code(
     name: str,
     title: str,
     warnings: Sequence[str] = (),
+    of_several: bool = False,
 ) -> str:
+    """If it is one `of_several` in a file, no name in it may be another's."""
     import jinja2
 
     if language not in SUFFIXES:
@@ -81,7 +83,7 @@ def source_code(
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,
     )
-    return template.render(
+    code = template.render(
         constants={key: _literal(value) for key, value in constants.items()},
         tracks=limited and scheme.windup < Windup.CLAMP,
         is_ours=scheme == OUR_SCHEME,
@@ -97,3 +99,7 @@ def source_code(
             for warning in warnings
         ],
     )
+    if of_several and language == "python":  # the others keep their constants apart already
+        names = "|".join(key.upper() for key in ("dt", *constants))
+        return re.sub(rf"\b({names})\b", rf"{name.upper()}_\1", code)
+    return code

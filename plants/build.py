@@ -8,11 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gainsmith.plants.diagrams.assembly import from_equations, with_its_diagram
+from gainsmith.plants.diagrams.square import is_square, square_recipe
 from gainsmith.plants.discrete import check_period, realise_in_z, storable
 from gainsmith.plants.evidence import evidence_from, evidence_recipe, noting_changes
 from gainsmith.plants.expression import parse
 from gainsmith.plants.foreign import from_foreign
-from gainsmith.plants.model import Actuator, Plant
+from gainsmith.plants.model import Plant, actuator_within
 from gainsmith.plants.model_file import read_recipe
 from gainsmith.plants.parameters import Parameter, checked, number, with_defaults
 from gainsmith.plants.presets import PRESETS
@@ -42,7 +44,8 @@ def plant(source: Any, /, **settings: Any) -> Plant:
     """Make a plant, with any of its settings changed.
 
     `source` is a preset's name, an expression in s or z, the path of a model file, a system of
-    python-control or scipy, (num, den), (A, B, C, D), the result of `identify`, or another plant.
+    python-control or scipy, (num, den), (A, B, C, D), a block diagram as a mapping with "equations"
+    and "loops", the result of `identify`, or another plant.
     `gainsmith list PRESET` names the settings. `evidence=None` drops a fitted model's warnings and
     standard errors.
 
@@ -58,7 +61,7 @@ def plant(source: Any, /, **settings: Any) -> Plant:
 
 
 def _is_in_z(recipe: Mapping[str, Any]) -> bool:
-    if "expression" in recipe:
+    if "expression" in recipe and "equations" not in recipe:
         return parse(str(recipe["expression"])).variable == "z"
     return recipe.get("variable") == "z"
 
@@ -82,6 +85,10 @@ def _entries(transfer: Transfer) -> dict[str, Any]:
 def _recipe(source: Any) -> Mapping[str, Any]:
     if hasattr(source, "recipe"):
         return source.recipe
+    if isinstance(source, Mapping) and source.keys() & {"equations", "loops"}:
+        return {"equations": {}} | {key: one for key, one in source.items() if key != "format"}
+    if is_square(source):
+        return square_recipe(source)
     if transfer := from_foreign(source):
         return _entries(transfer)
     if not isinstance(source, str | os.PathLike):
@@ -104,6 +111,8 @@ def _recipe(source: Any) -> Mapping[str, Any]:
 
 
 def from_recipe(recipe: Mapping[str, Any]) -> Plant:
+    if "equations" in recipe:
+        return from_equations(recipe)
     given = dict(recipe)
     evidence = evidence_from(given.pop("evidence", None))
     kinds = [key for key in ("preset", "expression", "numerator") if key in given]
@@ -134,6 +143,8 @@ def from_recipe(recipe: Mapping[str, Any]) -> Plant:
     if evidence:
         values["operating_input"] = _fitted_operating_input(values)
     built = _equip(replace(base, name=name, recipe=stored), values)
+    if built.delay and built.loops > 1:
+        return with_its_diagram(built)
     return replace(built, evidence=noting_changes(evidence, built)) if evidence else built
 
 
@@ -189,19 +200,17 @@ def _floats(values: Any) -> list[float]:
 
 def _equip(base: Plant, values: Mapping[str, Any]) -> Plant:
     """Add what every plant can have: a dead time, an actuator, step sizes and labels."""
-    low, high, resting = values["u_min"], values["u_max"], values["operating_input"]
-    if low >= high:
-        raise ValueError(f"u_min ({low:g}) must be below u_max ({high:g}); swap them")
-    if resting is None:
-        resting = min(max(0.0, low), high)
-    if not low <= resting <= high:
-        raise ValueError(f"operating_input ({resting:g}) must lie between u_min and u_max")
-    if values["delay"] and base.loops > 1:
-        raise ValueError("a dead time is supported on single loops only; leave delay out")
+    actuator = actuator_within(
+        values["u_min"],
+        values["u_max"],
+        values["operating_input"],
+        values["rate_limit"],
+        values["sample_time"],
+    )
     load = values["load_step"]
     if load is None:
         # Toward the side where the actuator has room, and small enough to be rejected.
-        down, up = resting - low, high - resting
+        down, up = map(abs, actuator.travel)
         load = 1.0 if base.regulator else min(1.0, max(down, up) / 2) * (-1 if up > down else 1)
 
     def labelled(signals: Any, unit: str) -> Any:
@@ -210,7 +219,7 @@ def _equip(base: Plant, values: Mapping[str, Any]) -> Plant:
     return replace(
         base,
         delay=base.delay if base.discrete else values["delay"],
-        actuator=Actuator(low, high, values["rate_limit"], values["sample_time"], resting),
+        actuator=actuator,
         sensor_noise=values["sensor_noise"],
         setpoint_step=values["setpoint_step"],
         load_step=load,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from graphlib import TopologicalSorter
 from typing import Any, Literal
 
 import numpy as np
@@ -48,6 +49,23 @@ class Actuator:
     def travel(self) -> tuple[float, float]:
         """The limits as deviations from the operating point."""
         return self.u_min - self.operating_input, self.u_max - self.operating_input
+
+
+def actuator_within(
+    u_min: float,
+    u_max: float,
+    resting: float | None,
+    rate_limit: float = math.inf,
+    sample_time: float = 0.0,
+) -> Actuator:
+    """Checked, and by default at rest as near to 0 as it can be."""
+    if u_min >= u_max:
+        raise ValueError(f"u_min ({u_min:g}) must be below u_max ({u_max:g}); swap them")
+    if resting is None:
+        resting = min(max(0.0, u_min), u_max)
+    if not u_min <= resting <= u_max:
+        raise ValueError(f"operating_input ({resting:g}) must lie between u_min and u_max")
+    return Actuator(u_min, u_max, rate_limit, sample_time, resting)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +116,92 @@ class Discrete:
     denominator: Array
 
 
+@dataclass(frozen=True)
+class Limiter:
+    """A clip keeps its signal from `low` to `high`. A dead band passes only what lies beyond."""
+
+    kind: Literal["clip", "dead-band"]
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A controller's place in a diagram. It has the gains of the loop `leader`, which may be
+    itself, and its set point comes from the loops in `masters`. Loops count from 0."""
+
+    drives: str
+    measures: str
+    setpoint: str = ""
+    controller: str = ""
+    actuator: Actuator = Actuator()
+    leader: int = 0
+    masters: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A step on one `column` of a diagram's rows. The output `follower` should follow it."""
+
+    name: str
+    is_load: bool
+    size: float
+    column: int
+    follower: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A block diagram with its controllers, its dead times and its limiters cut out.
+
+    Each matrix has rows over [x, u, w, excess, steps]. `dynamics` is dx/dt. Controller i makes u[i]
+    of `setpoints[i]` and `measured[i]`. w[i] is `delayed[i]` as it was `delays[i]` ago. Limiter i
+    acts on `limited[i]`, and its excess is what it adds to that, so it is 0 in the linear model.
+    """
+
+    dynamics: Array
+    measured: Array
+    setpoints: Array
+    delayed: Array
+    limited: Array
+    outputs: Array
+    delays: Array
+    limiters: tuple[Limiter, ...]
+    loops: tuple[Loop, ...]
+
+    @property
+    def order(self) -> int:
+        return len(self.dynamics)
+
+    @property
+    def controls(self) -> slice:
+        return slice(self.order, self.order + len(self.loops))
+
+    @property
+    def arrivals(self) -> slice:
+        """The columns of w."""
+        return slice(self.controls.stop, self.controls.stop + len(self.delays))
+
+    @property
+    def excesses(self) -> slice:
+        return slice(self.arrivals.stop, self.arrivals.stop + len(self.limiters))
+
+    @property
+    def driving(self) -> list[int]:
+        """The loops that drive the plant itself, and not another loop's set point."""
+        masters = {master for loop in self.loops for master in loop.masters}
+        return [index for index in range(len(self.loops)) if index not in masters]
+
+    @property
+    def outermost_first(self) -> list[int]:
+        masters = {index: loop.masters for index, loop in enumerate(self.loops)}
+        return [*TopologicalSorter(masters).static_order()]
+
+    @property
+    def has_limited_controls(self) -> bool:
+        return any(loop.actuator.limited for loop in self.loops)
+
+
 @dataclass(frozen=True, eq=False)
 class Plant:
     """dx/dt = a x + b u(t - delay) and y = c x + d u(t - delay), about an operating point.
@@ -110,6 +214,10 @@ class Plant:
 
     A plant that was given in z is its `discrete` part. Its a, b, c, d and `order` are those of a
     stand-in, with the same gain at rest and integrators and much the same slow response.
+
+    A block diagram is its `diagram`, and its `delay` is the longest dead time in that. Each of its
+    `experiments` has a size of its own, which `setpoint_step` or `load_step` multiplies. Its
+    figures draw the outputs in `shown`.
 
     Make one with `gainsmith.plant`.
     """
@@ -135,6 +243,9 @@ class Plant:
     notes: tuple[str, ...] = ()
     sensor_noise: float = 0.0
     discrete: Discrete | None = None
+    diagram: Diagram | None = None
+    experiments: tuple[Experiment, ...] = ()
+    shown: tuple[int, ...] = ()
 
     @property
     def order(self) -> int:
@@ -146,10 +257,25 @@ class Plant:
 
     @property
     def regulator(self) -> bool:
+        if self.diagram:
+            return all(experiment.is_load for experiment in self.experiments)
         return self.load is not None
 
     @property
+    def has_a_step_to_follow(self) -> bool:
+        if self.diagram:
+            return any(experiment.follower is not None for experiment in self.experiments)
+        return not self.regulator
+
+    @property
+    def has_equations(self) -> bool:
+        """Whether it is the user's own diagram, and not a preset that needs one."""
+        return "equations" in self.recipe
+
+    @property
     def linear(self) -> bool:
+        if self.diagram:
+            return not (self.diagram.limiters or self.diagram.has_limited_controls)
         return not (self.actuator.limited or self.nonlinearities)
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from gainsmith.plants import evidence
-from gainsmith.plants.text import read_settings
+from gainsmith.plants.text import flattened, read_toml
 
 FORMAT = 2
 _TABLES = ("plant", "units", "limits", "steps", "evidence")
@@ -49,7 +49,10 @@ _IF_ABSENT = {
 
 
 def read_recipe(path: Path) -> dict[str, Any]:
-    recipe = {"name": path.stem, **read_settings(path, FORMAT, _TABLES)}
+    document = read_toml(path, FORMAT)
+    if document.keys() & {"equations", "loops"}:
+        return {"name": path.stem, "equations": {}, **document}
+    recipe = {"name": path.stem, **flattened(document, _TABLES, path)}
     if shown := {name: recipe.pop(name) for name in evidence.SETTINGS if name in recipe}:
         recipe["evidence"] = shown
     return recipe

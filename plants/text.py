@@ -77,20 +77,34 @@ def check_format(document: dict[str, Any], newest: int, path: Path) -> None:
         )
 
 
-def read_settings(path: Path, newest_format: int, tables: tuple[str, ...]) -> dict[str, Any]:
-    """A versioned TOML file's settings in one mapping: its tables only group them for the eye."""
+def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
+    """A versioned file, without its version."""
+    text = read_text(path, _MAX_SETTINGS_BYTES)
     try:
-        document = tomllib.loads(read_text(path, _MAX_SETTINGS_BYTES))
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         if _is_spoilt_by_code_page(path.read_bytes()):
             raise ValueError(
                 f"{path} is in a legacy encoding that cannot be read; save it as UTF-8"
             ) from None
+        if twice := re.match(r"Cannot overwrite a value .at (?:line (\d+)|end)", str(error)):
+            line = text.split("\n")[int(twice[1] or 0) - 1].strip()
+            name = line.partition("=")[0].strip()
+            raise ValueError(f"{path} defines {name} twice, again in `{line}`; keep one") from None
         raise ValueError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and decimals a point"
         ) from None
     check_format(document, newest_format, path)
     document.pop("format", None)
+    return document
+
+
+def read_settings(path: Path, newest_format: int, tables: tuple[str, ...]) -> dict[str, Any]:
+    return flattened(read_toml(path, newest_format), tables, path)
+
+
+def flattened(document: dict[str, Any], tables: tuple[str, ...], path: Path) -> dict[str, Any]:
+    """A file's settings in one mapping, where its tables only group them for the eye."""
     settings: dict[str, Any] = {}
     for key, value in document.items():
         if isinstance(value, dict) and key not in tables:

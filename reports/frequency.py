@@ -10,6 +10,8 @@ from matplotlib.ticker import MultipleLocator
 from gainsmith.reports.loops import Results
 from gainsmith.reports.style import GUIDE, NOTE, line, literal, panels
 from gainsmith.tuning.analysis.bode import Bode, Mark, band, bode, nyquist_frequency
+from gainsmith.tuning.analysis.diagrams.curves import loop_curves
+from gainsmith.tuning.analysis.law import Complex
 from gainsmith.tuning.analysis.margins import nyquist
 from gainsmith.tuning.results.result import Result
 
@@ -22,7 +24,7 @@ def _decibels(gain: float) -> float:
 
 
 def _margins_in_words(result: Result, curve: Bode) -> str:
-    words = []
+    words, found = [], result.loops[curve.loop].margins if result.loops else result.margins
     if result.margins.ms is None:
         words.append("unstable")
     elif not result.stable:
@@ -32,9 +34,14 @@ def _margins_in_words(result: Result, curve: Bode) -> str:
     if mark := curve.gain_margin:
         size = f"{mark.margin:.3g} ({_decibels(mark.margin):.1f} dB)"
         words.append(f"gain margin {size} at {mark.frequency:.3g} rad/s")
-    elif result.margins.ms and not result.margins.phase_crossover:
-        words.append(f"gain margin {result.margins.gain or math.inf:.3g}".replace("inf", "∞"))
+    elif found.ms and not found.phase_crossover:
+        words.append(f"gain margin {found.gain or math.inf:.3g}".replace("inf", "∞"))
     return ", ".join(words)
+
+
+def _name(label: str, result: Result, loop: int) -> str:
+    kind = "loop" if result.plant.has_equations else "area"
+    return literal(label) + (f", {kind} {loop + 1}" if result.plant.loops > 1 else "")
 
 
 def _bar(axes: Axes, frequency: float, limit: float, reached: float, colour: str) -> None:
@@ -111,7 +118,7 @@ def bode_figure(results: Results) -> Figure:
     with panels(2, 1, 5.0 + 0.18 * len(drawn), sharex=True) as (figure, axes):
         of_gain, of_phase = axes[:, 0]
         for index, (label, result, curve) in enumerate(drawn):
-            name = literal(label) + (f", area {curve.loop + 1}" if result.plant.loops > 1 else "")
+            name = _name(label, result, curve.loop)
             name = ": ".join(filter(None, [name, _margins_in_words(result, curve)]))
             with np.errstate(divide="ignore"):
                 decibels = 20 * np.log10(curve.gain)
@@ -127,17 +134,30 @@ def bode_figure(results: Results) -> Figure:
     return figure
 
 
+def nyquist_curves(label: str, result: Result) -> list[tuple[str, Complex, float | None]]:
+    """Each with its name and its Ms."""
+    plant, law = result.plant, result.law
+    if not plant.diagram:
+        return [(literal(label), nyquist(plant, law), result.margins.ms)]
+    return [
+        (_name(label, result, one.loop), one.values, result.loops[one.loop].margins.ms)
+        for one in loop_curves(plant, law, *band(plant, law))
+    ]
+
+
 def nyquist_figure(results: Results) -> Figure:
     with panels(1, 1, 5.0, 5.0) as (figure, axes):
         panel, circle = axes[0, 0], np.exp(1j * np.linspace(0, 2 * np.pi, 200))
         panel.plot(circle.real, circle.imag, color="0.8", linewidth=0.8)
-        for index, (label, result) in enumerate(results.items()):
-            curve, ms = nyquist(result.plant, result.law), result.margins.ms
+        curves = [
+            (one, *curve) for label, one in results.items() for curve in nyquist_curves(label, one)
+        ]
+        for index, (result, name, curve, ms) in enumerate(curves):
             curve[~(np.abs(curve) < 50)] = np.nan
             verdict = f"Ms = {ms:.3g}" if ms else "unstable"
             if ms and not result.stable:
                 verdict += ", but unstable at its limits"
-            panel.plot(curve.real, curve.imag, label=f"{literal(label)}: {verdict}", **line(index))
+            panel.plot(curve.real, curve.imag, label=f"{name}: {verdict}", **line(index))
             if ms:
                 colour = line(index)["color"]
                 panel.fill(

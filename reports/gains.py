@@ -17,14 +17,14 @@ def is_a_time(controller: Controller, name: str) -> bool:
     return is_standard or controller.gain(name).role in TIMES
 
 
-def _listed(named: Mapping[str, float]) -> str:
+def listed(named: Mapping[str, float]) -> str:
     return ", ".join(f"{name}={value + 0.0:.{ALL_DIGITS}g}" for name, value in named.items())
 
 
 def parallel_form(result: Result) -> str:
-    return _listed(rounded_gains(result))
+    return listed(rounded_gains(result))
 
 
 def standard_form(result: Result) -> str:
     """Empty for a controller that has none."""
-    return _listed(rounded_standard_form(result))
+    return listed(rounded_standard_form(result))

@@ -12,6 +12,7 @@ from gainsmith.reports.gains import ALL_DIGITS, is_a_time
 from gainsmith.reports.summary import noise_share
 from gainsmith.reports.tables import Table
 from gainsmith.tuning.analysis.margins import Margins
+from gainsmith.tuning.analysis.metrics import StepMetrics
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
@@ -38,9 +39,11 @@ class Units(NamedTuple):
 
     @classmethod
     def shared_by(cls, plants: Collection[Plant]) -> "Units":
-        """A regulator's figures mix signals of several units."""
+        """A regulator's figures, and a diagram's, mix signals of several units."""
         found = {
-            cls() if one.regulator else cls(one.outputs[one.scored[0]].unit, one.inputs[0].unit)
+            cls()
+            if one.regulator or one.has_equations
+            else cls(one.outputs[one.scored[0]].unit, one.inputs[0].unit)
             for one in plants
         }
         return found.pop() if len(found) == 1 else cls()
@@ -61,7 +64,7 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def _short(value: float | None, digits: int = _DIGITS) -> float | None:
+def short(value: float | None, digits: int = _DIGITS) -> float | None:
     return None if value is None else significant(value, digits)
 
 
@@ -72,14 +75,18 @@ def step_facts(step: Mapping[str, float | None]) -> Facts:
 def _step(found: Result | OpenLoop, units: Units) -> Facts:
     step = found.step
     if found.plant.regulator:
-        return {_STEP["settling_time"]: _short(step.settling_time)}
+        return {_STEP["settling_time"]: short(step.settling_time)}
+    return step_rows(step, units.output)
+
+
+def step_rows(step: StepMetrics, unit: str = "") -> Facts:
     over, under = (share and round(share, 1) for share in (step.overshoot, step.undershoot))
     return {
-        with_unit(_STEP["final_value"], units.output): _short(step.final_value, 4),
-        _STEP["rise_time"]: _short(step.rise_time),
-        _STEP["settling_time"]: _short(step.settling_time),
-        _STEP["overshoot"]: _short(over),
-        _STEP["undershoot"]: _short(under),
+        with_unit(_STEP["final_value"], unit): short(step.final_value, 4),
+        _STEP["rise_time"]: short(step.rise_time),
+        _STEP["settling_time"]: short(step.settling_time),
+        _STEP["overshoot"]: short(over),
+        _STEP["undershoot"]: short(under),
     }
 
 
@@ -87,7 +94,7 @@ def _has_stable_poles(margins: Margins) -> bool:
     return margins.ms is not None
 
 
-def _margins(margins: Margins) -> Facts:
+def margin_facts(margins: Margins) -> Facts:
     """A stable loop's missing gain or phase margin is infinite. All else is then undefined."""
     missing = math.inf if _has_stable_poles(margins) else None
     values = {
@@ -99,7 +106,7 @@ def _margins(margins: Margins) -> Facts:
         "crossover (rad/s)": margins.crossover,
         "phase crossover (rad/s)": margins.phase_crossover,
     }
-    return {label: _short(value) for label, value in values.items()}
+    return {label: short(value) for label, value in values.items()}
 
 
 def _gain_names(results: Collection[Result]) -> list[str]:
@@ -114,7 +121,9 @@ def _gain_names(results: Collection[Result]) -> list[str]:
             if loop is not None:
                 per_loop.add(gain)
     pids = [one.law.named for one in results if one.task.controller.is_pid]
-    if len({law[GAMMA.name][0] for law in pids if law[KD.name].any()}) > 1:
+    if len({law[GAMMA.name][0] for law in pids if law[KD.name].any()}) > 1 and not any(
+        one.loops for one in results
+    ):
         names[GAMMA.name] = 0.0  # no one need have stated it, since the defaults differ
     # A gain that some result has for each loop is shown loop by loop for all.
     return [
@@ -132,7 +141,11 @@ def _gain(result: Result, name: str) -> float | None:
         return None
     if loop is None and any(controller.split(one)[0] == gain for one in rounded):
         return None
-    return rounded.get(gain, controller.gain(gain).default)
+    if result.loops and loop is not None:
+        leader = f"{gain}{controller.suffix(loop)}"
+        if leader in rounded or gain not in controller.of_loop(loop).names:
+            return rounded.get(leader)
+    return rounded.get(gain, controller.gain(name).default)
 
 
 def _gain_label(name: str, results: Collection[Result], units: Units) -> str:
@@ -160,20 +173,22 @@ def _settings(result: Result, others: Collection[Result]) -> dict[str, object]:
     return {
         name: value
         for name, value in own.items()
-        if name in always or any((one.settings or {}).get(name) != value for one in others)
+        if name in always
+        or name.rstrip("0123456789") in always
+        or any((one.settings or {}).get(name) != value for one in others)
     }
 
 
 def _from_cold(result: Result) -> Facts:
     if result.cold_overshoot is None:
         return {}
-    return {"cold-start overshoot (%)": _short(round(result.cold_overshoot, 1))}
+    return {"cold-start overshoot (%)": short(round(result.cold_overshoot, 1))}
 
 
 def _load(result: Result, units: Units) -> Facts:
     return {
-        with_unit("load IAE", units.load_iae): _short(result.load.iae),
-        with_unit("load peak", units.of_both("{y}/{u}")): _short(result.load.peak),
+        with_unit("load IAE", units.load_iae): short(result.load.iae),
+        with_unit("load peak", units.of_both("{y}/{u}")): short(result.load.peak),
     }
 
 
@@ -182,11 +197,11 @@ def _noise(result: Result, units: Units) -> Facts:
         with_unit("control noise", units.input): result.control_noise,
         "control noise (% of range)": noise_share(result),
     }
-    return {label: _short(value) for label, value in facts.items() if value is not None}
+    return {label: short(value) for label, value in facts.items() if value is not None}
 
 
 def _cost(result: Result) -> Facts:
-    cost = _short(result.cost, _DIGITS_OF_A_COST) if result.stable else None
+    cost = short(result.cost, _DIGITS_OF_A_COST) if result.stable else None
     return {f"cost ({result.task.cost_name})": cost}
 
 
@@ -199,7 +214,7 @@ def _stability(result: Result, any_runs_away: bool) -> Facts:
     return facts
 
 
-def results_table(results: Mapping[str, Result]) -> Table:
+def results_table(results: Mapping[str, Result], with_gains: bool = True) -> Table:
     """A column for each result. Rows of a kind stay together, whichever results have them."""
     every = [*results.values()]
     units = Units.shared_by([one.plant for one in every])
@@ -207,7 +222,9 @@ def results_table(results: Mapping[str, Result]) -> Table:
     numbered = any("Ti1" in one.standard_form for one in every)
     rows: list[list[object]] = []
     first_rows: Sequence[Mapping[str, object]]
-    if every[0].target and len({one.target for one in every}) == 1:
+    if not with_gains:
+        first_rows = [{} for _ in every]
+    elif every[0].target and len({one.target for one in every}) == 1:
         first_rows = [_settings(one, every) for one in every]
     else:
         first_rows = [_standard_times(one, numbered) for one in every]
@@ -223,11 +240,17 @@ def results_table(results: Mapping[str, Result]) -> Table:
         [_from_cold(one) for one in every],
         [_load(one, units) for one in every],
         [_noise(one, units) for one in every],
-        [_margins(one.margins) for one in every],
+        [margin_facts(one.margins) for one in every],
     ):
         labels = dict.fromkeys(label for facts in columns for label in facts)
         rows += [[label, *(facts.get(label) for facts in columns)] for label in labels]
-    return Table("", ["", *results], rows, ALL_DIGITS)
+    is_of_several = any(one.plant.has_equations and one.plant.loops > 1 for one in every)
+    title = (
+        "The worst over the loops and the steps, and the sum over the loads"
+        if is_of_several
+        else ""
+    )
+    return Table(title, ["", *results], rows, ALL_DIGITS)
 
 
 def open_loop_table(found: OpenLoop) -> Table:
@@ -235,7 +258,7 @@ def open_loop_table(found: OpenLoop) -> Table:
         "plant is stable": found.stable,
         **_step(found, Units.shared_by([found.plant])),
         "unity feedback is stable": _has_stable_poles(found.margins),
-        **_margins(found.margins),
+        **margin_facts(found.margins),
     }
     title = "The plant alone, and the margins of unity feedback round it"
     return Table(title, ["", "value"], [*facts.items()])
@@ -243,16 +266,20 @@ def open_loop_table(found: OpenLoop) -> Table:
 
 def signals_table(found: Result | OpenLoop, title: str = "After the load step") -> Table:
     rows = [
-        [one.label, *map(_short, vars(found.signals[one.name]).values())]
+        [one.label, *map(short, vars(found.signals[one.name]).values())]
         for one in found.plant.outputs
         if found.signals and found.stable
     ]
     return Table(title, ["", "final value", "peak", "settling time (s)"], rows)
 
 
-def response_csv(plant: Plant, response: Response) -> str:
+def response_rows(plant: Plant, response: Response) -> list[list[float]]:
+    """The time, each output and each input, thinned to about 2,000 rows."""
     signals = plant.outputs + plant.inputs
     rows = np.column_stack([response.t, *(response.signals[one.name] for one in signals)])
-    return csv_text(
-        [["time (s)", *(one.label for one in signals)], *rows[:: len(rows) // 2000 + 1].tolist()]
-    )
+    return rows[:: len(rows) // 2000 + 1].tolist()
+
+
+def response_csv(plant: Plant, response: Response) -> str:
+    labels = [one.label for one in plant.outputs + plant.inputs]
+    return csv_text([["time (s)", *labels], *response_rows(plant, response)])

@@ -52,7 +52,7 @@ def window(result: Result, load: bool) -> float:
     return min(seconds, max(task.horizon, _LONGEST_TAIL * beside))
 
 
-def _framed(results: Results, lead: bool) -> list[Result]:
+def framed_results(results: Results, lead: bool) -> list[Result]:
     """Those that set the axes. An unstable one would flatten the rest."""
     first, *others = results.values()
     if lead:
@@ -65,7 +65,7 @@ def _seconds(framed: Sequence[Result], load: bool, lead: bool) -> float:
     return min(max(windows), _LONGEST_TAIL * windows[0]) if lead else max(windows)
 
 
-def _draw(axes: Axes, response: Response, signal: Signal, style: Mapping[str, object]) -> Line2D:
+def draw(axes: Axes, response: Response, signal: Signal, style: Mapping[str, object]) -> Line2D:
     values = response.signals[signal.name]
     (curve,) = axes.plot(*thinned(response.t, np.where(np.abs(values) < 1e100, values, np.nan)))
     curve.set(**style)
@@ -80,7 +80,7 @@ def _span(curves: Sequence[Line2D], from_share: float = 0.0) -> tuple[float, flo
     return float(np.nanmin(values)), float(np.nanmax(values))
 
 
-def _frame(axes: Axes, framed: Sequence[Line2D]) -> None:
+def frame(axes: Axes, framed: Sequence[Line2D]) -> None:
     """All of the framed curves, and as much of the others as leaves those large."""
     (low, high), (lowest, highest) = _span(framed), _span(axes.get_lines())
     if room := _ROOM_FOR_OTHERS * (high - low):
@@ -88,7 +88,7 @@ def _frame(axes: Axes, framed: Sequence[Line2D]) -> None:
         axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
-def _hide_kick(axes: Axes, framed: Sequence[Line2D]) -> None:
+def hide_kick(axes: Axes, framed: Sequence[Line2D]) -> None:
     """A derivative's spike would flatten the rest of the control effort."""
     low, high = _span(framed, from_share=0.02)
     spike = max(_span(framed), key=abs)
@@ -137,7 +137,7 @@ def _shown(plant: Plant) -> list[Signal]:
     return [*plant.outputs[:3], plant.inputs[0]]
 
 
-def _style(
+def curve_style(
     index: int, label: str, result: Result, lead: bool, is_framed: bool
 ) -> dict[str, object]:
     style = {"label": literal(label) + ("" if result.stable else " (unstable)"), **line(index)}
@@ -151,33 +151,33 @@ def response_figure(results: Results, lead: bool = False) -> Figure:
     plant = next(iter(results.values())).plant
     if any(result.plant.regulator != plant.regulator for result in results.values()):
         raise ValueError("load-frequency results cannot share a figure with set-point ones")
-    framed = _framed(results, lead)
+    framed = framed_results(results, lead)
     with panels(2, 2, 5.0, sharex="all" if plant.regulator else "col") as (figure, axes):
         in_frame: dict[Axes, list[Line2D]] = {panel: [] for panel in axes.flat}
         for column, load in enumerate([True] if plant.regulator else [False, True]):
             seconds = _seconds(framed, load, lead)
             for index, (label, result) in enumerate(results.items()):
                 own, response = result.plant, result.response(load, seconds)
-                style = _style(index, label, result, lead, result in framed)
+                style = curve_style(index, label, result, lead, result in framed)
                 signals = (
                     _shown(own) if own.regulator else [own.outputs[own.scored[0]], own.inputs[0]]
                 )
                 for panel, signal in zip(
                     axes.flat if own.regulator else axes[:, column], signals, strict=True
                 ):
-                    curve = _draw(panel, response, signal, style)
+                    curve = draw(panel, response, signal, style)
                     if result in framed:
                         in_frame[panel].append(curve)
         if not plant.regulator:
             in_frame[axes[0, 0]].append(axes[0, 0].axhline(plant.setpoint_step, **GUIDE))
         for panel, curves in in_frame.items():
-            _frame(panel, curves)
+            frame(panel, curves)
         if plant.regulator:
             figure.suptitle(literal(f"{plant.name}: load step"))
         else:
             axes[0, 0].set_title(f"Set-point step of {plant.setpoint_step:g}")
             axes[0, 1].set_title(f"Load step of {plant.load_step:g} at the plant's input")
-            _hide_kick(axes[1, 0], in_frame[axes[1, 0]])
+            hide_kick(axes[1, 0], in_frame[axes[1, 0]])
             _mark_impulses(axes[1, 0], results)
         for panel in axes[1]:
             panel.set_xlabel(TIME)
@@ -190,7 +190,7 @@ def open_loop_figure(found: OpenLoop) -> Figure:
     signals = _shown(plant)[:3] if plant.regulator else [plant.outputs[plant.scored[0]]]
     with panels(len(signals), 1, 2.4 + len(signals), sharex=True) as (figure, axes):
         for panel, signal in zip(axes.flat, signals, strict=True):
-            _draw(panel, found.response, signal, line(0))
+            draw(panel, found.response, signal, line(0))
         if found.step.final_value is not None:
             axes[0, 0].axhline(found.step.final_value, **GUIDE)
         cause = "load step, no controller" if plant.regulator else "unit step of the input"

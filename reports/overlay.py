@@ -9,14 +9,20 @@ from matplotlib.figure import Figure
 
 from gainsmith.hardware.log import Recording, read_log
 from gainsmith.plants.identify import Identified
-from gainsmith.reports import fit, frequency, loops, measured, tradeoff
+from gainsmith.reports import diagrams, fit, frequency, loops, measured, tradeoff
 from gainsmith.reports.style import format_of, save, shortened
 from gainsmith.tuning.results.loading import load
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
 
+
+def response_figure(results: loops.Results, lead: bool = False) -> Figure:
+    has_diagram = any(result.plant.has_equations for result in results.values())
+    return (diagrams.diagram_figure if has_diagram else loops.response_figure)(results, lead)
+
+
 KINDS: dict[str, Callable[[loops.Results], Figure]] = {
-    "response": loops.response_figure,
+    "response": response_figure,
     "bode": frequency.bode_figure,
     "nyquist": frequency.nyquist_figure,
     "convergence": loops.convergence_figure,
@@ -99,7 +105,7 @@ def _of_results(results: dict[str, Result], kind: str) -> Figure:
             for name, rule in first.rules.items()
             if name not in results and rule.stable and (rule.margins.ms or math.inf) <= _RINGING_MS
         }
-        return loops.response_figure(with_current(results) | rules, lead=True)
+        return response_figure(with_current(results) | rules, lead=True)
     return KINDS[kind](with_current(results))
 
 
@@ -118,6 +124,8 @@ def _figure(named: dict[str, object], kind: str) -> Figure:
     if len(runs) == len(items):
         return measured.runs_figure(runs)
     if len(items) == 1 and isinstance(items[0], OpenLoop):
+        if items[0].uncontrolled:
+            return diagrams.uncontrolled_figure(items[0].plant, items[0].uncontrolled)
         return loops.open_loop_figure(items[0])
     if len(items) == 1 and isinstance(items[0], Identified):
         return fit.fit_figure(items[0])

@@ -32,8 +32,18 @@ def _missing_derivative(result: Result, target: Target) -> Iterator[str]:
 
 def _remarks(result: Result, target: Target) -> Iterator[str]:
     yield _pace(result, target)
-    yield from target.remarks()
-    if math.isinf(result.plant.actuator.span):
+    if not result.loops:
+        yield from target.remarks()
+    remarks = [
+        [*own.remarks()]
+        for k in range(len(result.loops))
+        if (own := result.task.controller.of_loop(k).target)
+    ]
+    for remark in dict.fromkeys(remark for each in remarks for remark in each):
+        numbers = [str(number) for number, each in enumerate(remarks, 1) if remark in each]
+        yield remark if len(numbers) == len(remarks) else f"Loop {', '.join(numbers)}: {remark}"
+    loops = result.plant.diagram.loops if result.plant.diagram else ()
+    if any(math.isinf(one.actuator.span) for one in loops or [result.plant]):
         yield (
             "The figures hold only while the actuator is not at a limit; give its range with "
             "--set u_min=LOW,u_max=HIGH."
@@ -60,5 +70,7 @@ def options_as_typed(target: Target) -> str:
 def as_typed(result: Result, target: Target) -> str:
     """As `--current` reads them, beside `options_as_typed`."""
     settings = result.settings or {}
-    own_range = [name for name in INTEGRAL_RANGE if name in target.chosen]
-    return _listed({name: settings[name] for name in (*target.gain_names, *own_range)})
+    typed = [*target.gain_names, *(name for name in INTEGRAL_RANGE if name in target.chosen)]
+    return _listed(
+        {name: one for name, one in settings.items() if name.rstrip("0123456789") in typed}
+    )

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gainsmith.plants.model import Array
-from gainsmith.reports.loops import response_figure
+from gainsmith.reports.overlay import response_figure
 from gainsmith.reports.style import GUIDE, legend, line, literal, panels
 from gainsmith.tuning.studies.contenders import best_result
 from gainsmith.tuning.studies.problems import Entry

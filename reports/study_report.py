@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from gainsmith.reports.loops import response_figure
+from gainsmith.reports.overlay import response_figure
 from gainsmith.reports.study_controllers import best_loop_tables, controllers_csv
 from gainsmith.reports.study_figures import (
     best_responses_figure,

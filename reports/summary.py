@@ -3,9 +3,10 @@
 import math
 
 from gainsmith.plants.model import Plant
+from gainsmith.reports import diagram_summary
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.settings import settings_lines
-from gainsmith.reports.tables import worded
+from gainsmith.reports.wording import amount, following, joined, settling
 from gainsmith.tuning.analysis.cold_start import SHARES, stalled_start
 from gainsmith.tuning.analysis.margins import upper_gain_margin
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, about_the_plant
@@ -15,15 +16,6 @@ from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.rounding import is_on_an_edge, significant
 
 _ROBUST_MS = 1.7
-_NOTABLE_SHARE = 0.005  # of a step
-
-
-def _amount(value: float, unit: str = "") -> str:
-    return f"{worded(significant(value, 3))} {unit}".rstrip()
-
-
-def _joined(clauses: list[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))
 
 
 def noise_share(result: Result) -> float | None:
@@ -53,45 +45,26 @@ def _gain_lines(result: Result) -> list[str]:
     if target := result.task.controller.target:
         return settings_lines(result, target)
     lines = [f"  {parallel_form(result)}"]
-    if standard := standard_form(result):
+    if result.plant.has_equations and result.plant.loops > 1:
+        lines = [*diagram_summary.gain_lines(result)]
+    elif standard := standard_form(result):
         lines = [f"  parallel form   {parallel_form(result)}", f"  standard form   {standard}"]
     if is_on_an_edge(result):
         lines.append("  These lie on an edge: with fewer digits, the figures below change.")
     return lines
 
 
-def _settling(result: Result) -> str:
-    seconds = result.step.settling_time
-    if seconds is None:
-        return "has not settled when the simulation ends"
-    return f"settles in {_amount(seconds, 's')}"
-
-
-def _after_the_setpoint_step(result: Result) -> str:
-    plant, step = result.plant, result.step
-    if step.overshoot is None or step.final_value is None:
-        return "does not follow the set point"
-    clauses = [] if step.rise_time is None else [f"rises in {_amount(step.rise_time, 's')}"]
-    overshoot = round(step.overshoot, 1)
-    clauses.append(f"overshoots by {_amount(overshoot, '%')}" if overshoot else "has no overshoot")
-    words = _joined([*clauses, _settling(result)])
-    share = step.final_value / plant.setpoint_step
-    if abs(share - 1) > _NOTABLE_SHARE:
-        words += f", but ends at {_amount(100 * share, '%')} of the step"
-    return words
-
-
 def _after_the_load_step(result: Result) -> str:
     signal = result.plant.outputs[result.plant.peaked[0]]
     metrics = result.signals.get(signal.name)
     if not metrics or metrics.peak is None:
-        return f"the loop {_settling(result)}"
-    words = f"{signal.name} peaks at {_amount(metrics.peak, signal.unit)}"
+        return f"the loop {settling(result.step.settling_time)}"
+    words = f"{signal.name} peaks at {amount(metrics.peak, signal.unit)}"
     if metrics.final_value:
-        words += f" and ends at {_amount(metrics.final_value, signal.unit)}"
+        words += f" and ends at {amount(metrics.final_value, signal.unit)}"
     if result.step.settling_time == 0:
         return f"{words}, within the settling band"
-    return f"{words}, and the loop {_settling(result)}"
+    return f"{words}, and the loop {settling(result.step.settling_time)}"
 
 
 def _behaviour(result: Result) -> str:
@@ -100,9 +73,12 @@ def _behaviour(result: Result) -> str:
         if result.margins.ms is None:
             return "the loop is UNSTABLE"
         return "the loop is UNSTABLE at its limits: it comes to rest only after smaller steps"
+    if result.plant.has_equations:
+        iae = "" if result.load.iae is None else f", with a load IAE of {amount(result.load.iae)}"
+        return f"the loop is stable{iae}"
     if result.plant.regulator:
         return _after_the_load_step(result)
-    return f"the output {_after_the_setpoint_step(result)}"
+    return f"the output {following(result.step, result.plant.setpoint_step)}"
 
 
 def _the_step(plant: Plant) -> str:
@@ -110,31 +86,29 @@ def _the_step(plant: Plant) -> str:
         return "the load step"
     if plant.linear:  # its size changes nothing
         return "a set-point step"
-    return (
-        f"a set-point step of {_amount(plant.setpoint_step, plant.outputs[plant.scored[0]].unit)}"
-    )
+    return f"a set-point step of {amount(plant.setpoint_step, plant.outputs[plant.scored[0]].unit)}"
 
 
 def _from_cold(result: Result) -> str:
     """As a clause; empty where cold starts are not judged."""
     if result.cold_overshoot is not None:
         shown = round(result.cold_overshoot, 1)
-        return f"overshoots by up to {_amount(shown, '%')}" if shown else "has no overshoot"
+        return f"overshoots by up to {amount(shown, '%')}" if shown else "has no overshoot"
     if result.target and result.stable and (start := stalled_start(result.plant, result.law)):
-        return f"NEVER SETTLES after a step of {_amount(start.setpoint_step)}"
+        return f"NEVER SETTLES after a step of {amount(start.setpoint_step)}"
     return ""
 
 
 def _robustness(result: Result, ms: float) -> str:
     margins, causes = result.margins, []
     if margins.gain is not None:
-        factors = _amount(margins.gain)
-        if margins.gain < 1 and result.plant.loops == 1:
+        factors = amount(margins.gain)
+        if margins.gain < 1 and result.plant.loops == 1 and not result.plant.diagram:
             upper = upper_gain_margin(result.plant, result.law)
-            factors += f" or {_amount(upper)}" if upper else ""
+            factors += f" or {amount(upper)}" if upper else ""
         causes.append(f"at {factors} times the gain")
     if margins.delay is not None:
-        causes.append(f"with {_amount(margins.delay, 's') if margins.delay else 'any'} more delay")
+        causes.append(f"with {amount(margins.delay, 's') if margins.delay else 'any'} more delay")
     shown = significant(ms, 3)
     if shown > FRAGILE_MS:
         verdict = "The loop is fragile"
@@ -142,21 +116,25 @@ def _robustness(result: Result, ms: float) -> str:
         verdict = "The loop is robust only on paper"
     else:
         verdict = "The loop is robust" if shown <= _ROBUST_MS else "The loop is fairly robust"
-    verdict += f" (Ms {_amount(ms)})"
+    verdict += f" (Ms {amount(ms)})"
+    if result.plant.has_equations and result.plant.loops > 1:
+        verdict = verdict.replace("The loop", "The weakest loop")
     if not causes:
         return f"{verdict}."
-    where = " in the worse area" if result.plant.loops > 1 else ""
-    return f"{verdict}: it turns unstable {_joined(causes, 'or')}{where}."
+    where = ""
+    if result.plant.loops > 1:
+        where = " in a single loop" if result.plant.has_equations else " in the worse area"
+    return f"{verdict}: it turns unstable {joined(causes, 'or')}{where}."
 
 
 def _noise(result: Result, noise: float) -> str:
-    amount, share = _amount(noise, result.plant.inputs[0].unit), noise_share(result)
-    words = f"Sensor noise moves the actuator by {amount}"
+    size, share = amount(noise, result.plant.inputs[0].unit), noise_share(result)
+    words = f"Sensor noise moves the actuator by {size}"
     if share is None:
         return f"{words} (rms)."
-    if _amount(share, "%") == amount:
+    if amount(share, "%") == size:
         return f"{words} of its range (rms)."
-    return f"{words} (rms), which is {_amount(share, '%')} of its range."
+    return f"{words} (rms), which is {amount(share, '%')} of its range."
 
 
 def lead_lines(result: Result) -> list[str]:
@@ -165,7 +143,10 @@ def lead_lines(result: Result) -> list[str]:
     lines = [*(f"Note: {note}" for note in result.plant.notes), _heading(result)]
     lines += [*_gain_lines(result), ""]
     cause = f"After {_the_step(result.plant)}" if result.stable else "With these gains"
-    lines.append(f"{cause}, {_behaviour(result)}.")
+    if result.stable and result.plant.has_equations:
+        lines += diagram_summary.experiment_lines(result)
+    else:
+        lines.append(f"{cause}, {_behaviour(result)}.")
     if from_cold := _from_cold(result):
         needs = f"{100 * SHARES[0]:g} to {100 * SHARES[-1]:g} % of the actuator"
         lines.append(f"From cold, to set points that need {needs}, it {from_cold}.")
@@ -174,7 +155,7 @@ def lead_lines(result: Result) -> list[str]:
     if result.control_noise is not None:
         lines.append(_noise(result, result.control_noise))
     if current := result.current:
-        ms = f" (Ms {_amount(current.margins.ms)})" if current.stable and current.margins.ms else ""
+        ms = f" (Ms {amount(current.margins.ms)})" if current.stable and current.margins.ms else ""
         words = f"With the current gains, {_behaviour(current)}{ms}."
         if from_cold := _from_cold(current):
             words += f" From cold it {from_cold}."

@@ -19,11 +19,11 @@ from gainsmith.tuning.design.advice.limits import about_the_limits
 from gainsmith.tuning.design.advice.refusal import refusal
 from gainsmith.tuning.design.advice.targets import what_was_given_up
 from gainsmith.tuning.design.bounds.box import with_start
+from gainsmith.tuning.design.diagrams import pilot, targets
 from gainsmith.tuning.design.problem import Problem, Trail
-from gainsmith.tuning.design.request import current_task, evaluation_task, tuning_task
+from gainsmith.tuning.design.request import current_task, evaluation_task, tuning_task, with_target
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
 from gainsmith.tuning.design.rounded_settings import with_rounded_settings
-from gainsmith.tuning.design.targeting import with_target
 from gainsmith.tuning.design.task import CostFunction, Request, Task
 from gainsmith.tuning.results.result import Result, assess
 
@@ -48,8 +48,8 @@ class TuningError(RuntimeError):
 
 def problem(plant: object, **request: Unpack[Request]) -> Problem:
     """The cost of gains on `plant` as a plain callable with `bounds`. See `tune` for keywords."""
-    model, target = with_target(make_plant(plant), request)
-    return Problem(model, tuning_task(model, request, target))
+    model, products = with_target(make_plant(plant), request)
+    return Problem(model, tuning_task(model, request, products))
 
 
 def tune(
@@ -74,7 +74,8 @@ def tune(
     target: a product such as "klipper" or "simple-pid", with any `target_options`. The tuning is
         then of that product's own law, and the result's `settings` are in its names and units.
     cost: a name, with its `cost_options`, or a function of a `Response`.
-    bounds: such as {"kp": (0, 5)}. `per_area` gives each LFC area its own gains.
+    bounds: such as {"kp": (0, 5)}. `per_area` gives each LFC area its own gains. In a diagram,
+        "kp2" is the kp of loop 2, and "kp" that of every loop.
     response_time: for a gentler loop, whose crossover is at most 2 / response_time.
     max_overshoot, max_cold_overshoot (percent), max_settling_time, max_rise_time, max_ms, max_mt,
         min_phase_margin (degrees), min_gain_margin, max_noise_gain, max_control_noise: limits that
@@ -90,10 +91,10 @@ def tune(
     """
     configured(optimizer, options or {})
     check_run(1 if budget is None else budget, seed)
-    model, target = with_target(make_plant(plant), request, current)
-    task = tuning_task(model, request, target)
+    model, products = with_target(make_plant(plant), request, current)
+    task = tuning_task(model, request, products)
     if budget is None and _is_auto(optimizer):
-        task = with_start(model, task)
+        task = pilot.with_start(model, task) if model.diagram else with_start(model, task)
     budget = task.default_budget if budget is None else int(budget)
     in_use = None
     if current is not None:
@@ -131,14 +132,16 @@ def _beside_the_pilot(costs: Problem, result: Result, evaluations: int) -> Resul
     task = costs.task
     if callable(task.cost) or (task.stated_limits and not result.feasible):
         return result
-    pilot = completed(costs, np.array([task.start[name] for name in task.bounds]))
+    piloted = completed(costs, np.array([task.start[name] for name in task.bounds]))
     remedy = "Give it a larger --budget, or use the default optimizer and budget."
-    if pilot.feasible and not result.feasible:
+    if piloted.feasible and not result.feasible:
         words = f"The optimizer found no gains within the limits in {evaluations} evaluations, "
         words += "so these are those of the pilot search that drew the bounds."
-        return replace(pilot, warnings=(f"{words} {remedy}", *pilot.warnings))
-    if pilot.feasible and result.cost > _WELL_BEHIND * pilot.cost:
-        words = f"The optimizer ended at a cost of {result.cost:.3g}; {pilot.cost:.3g} can be had."
+        return replace(piloted, warnings=(f"{words} {remedy}", *piloted.warnings))
+    if piloted.feasible and result.cost > _WELL_BEHIND * piloted.cost:
+        words = (
+            f"The optimizer ended at a cost of {result.cost:.3g}; {piloted.cost:.3g} can be had."
+        )
         return replace(result, warnings=(f"{words} {remedy}", *result.warnings))
     return result
 
@@ -185,7 +188,8 @@ def completed(costs: Problem, x: Array, excused: Collection[str] = ()) -> Result
     """The result for a search's best point, with its weight picked and its settings rounded."""
     plant, task = costs.plant, costs.task
     named = picking.tidied(plant, task, costs.gains(x))
-    named = with_rounded_settings(plant, task, picking.with_setpoint_weight(plant, task, named))
+    rounded = targets.with_rounded_settings if plant.diagram else with_rounded_settings
+    named = rounded(plant, task, picking.with_setpoint_weight(plant, task, named))
     return assess(plant, task, named, excused)
 
 
@@ -216,8 +220,8 @@ def evaluate(
         target=target,
         target_options=target_options,
     )
-    model, product = with_target(make_plant(plant), request, gains, tuning=False)
-    task = evaluation_task(model, gains, request, product)
+    model, products = with_target(make_plant(plant), request, gains, tuning=False)
+    task = evaluation_task(model, gains, request, products)
     return assess(model, task, task.fixed)
 
 

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.diagrams.curves import LoopCurve, loop_curves
+from gainsmith.tuning.analysis.diagrams.time_grid import loop_frequencies
 from gainsmith.tuning.analysis.law import Law, ratio_on_axis
-from gainsmith.tuning.analysis.margins import margins
+from gainsmith.tuning.analysis.margins import Margins, margins, margins_of_each_loop
 from gainsmith.tuning.analysis.polynomials import LoopPolynomials, polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.kernels.margins import phase_crossings
@@ -77,8 +79,14 @@ def _where_margins_lie(plant: Plant, law: Law) -> tuple[_Crossing | None, _Cross
 
 def band(plant: Plant, law: Law) -> tuple[float, float]:
     """The frequencies worth drawing, in rad/s. A sampled loop's end at the Nyquist frequency."""
-    marked = [one.frequency for one in _where_margins_lie(plant, law) if one]
-    notable = [*marked, *polynomials(plant).crossovers(law).tolist()] or [shape(plant).frequency]
+    if plant.diagram:
+        turns = (one.phase_crossover or 0.0 for one in margins_of_each_loop(plant, law))
+        notable = [*loop_frequencies(plant, law), *filter(None, turns)]
+    else:
+        marked = [one.frequency for one in _where_margins_lie(plant, law) if one]
+        notable = [*marked, *polynomials(plant).crossovers(law).tolist()] or [
+            shape(plant).frequency
+        ]
     high = nyquist_frequency(plant) if plant.actuator.sample_time else _ABOVE * max(notable)
     return min(*notable, high) / _BELOW, high
 
@@ -108,8 +116,24 @@ def _gain_and_phase(model: LoopPolynomials, loop: Array, frequency: Array) -> tu
     return np.abs(rational), np.degrees(angle - model.lag(points))
 
 
+def _with_marks(curve: LoopCurve, found: Margins) -> Bode:
+    gain = np.abs(curve.values)
+
+    def mark(frequency: float | None, margin: float | None) -> Mark | None:
+        if not frequency or margin is None:
+            return None
+        size, phase = (np.interp(frequency, curve.frequency, one) for one in (gain, curve.phase))
+        return Mark(frequency, float(size), float(phase), margin)
+
+    marks = mark(found.crossover, found.phase), mark(found.phase_crossover, found.gain)
+    return Bode(curve.loop, curve.frequency, gain, curve.phase, *marks)
+
+
 def bode(plant: Plant, law: Law, low: float, high: float) -> list[Bode]:
-    """From `low` to `high` rad/s. Of several loops, only those that have the worse margins."""
+    """From `low` to `high` rad/s. Of two areas, only those that have the worse margins."""
+    if plant.diagram:
+        each = margins_of_each_loop(plant, law)
+        return [_with_marks(one, each[one.loop]) for one in loop_curves(plant, law, low, high)]
     model, crossings = polynomials(plant), _where_margins_lie(plant, law)
     high = min(high, nyquist_frequency(plant))
     features = model.unwarped(model.grid(law)) * model.scale

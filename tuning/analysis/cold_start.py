@@ -22,7 +22,7 @@ def _idle_input(plant: Plant) -> float:
 @lru_cache(maxsize=256)
 def cold_starts(plant: Plant) -> tuple[Plant, ...]:
     """There are none for a plant that has no range, or does not come to rest by itself."""
-    if plant.regulator or math.isinf(plant.actuator.span):
+    if plant.regulator or plant.diagram or math.isinf(plant.actuator.span):
         return ()
     form, idle = shape(plant), _idle_input(plant)
     if form.integrators or (form.poles.real >= 0).any():

@@ -114,8 +114,10 @@ def checked_cost(name: object, options: Mapping[str, object], plant: Plant) -> d
     """Refuse a cost that does not exist or does not apply, and return its checked options."""
     if not isinstance(name, str) or name not in COSTS:
         raise ValueError(f"unknown cost {name!r}; choose from {', '.join(COSTS)}")
-    if plant.regulator and COSTS[name].needs_setpoint:
+    if COSTS[name].needs_setpoint and not plant.has_a_step_to_follow:
         raise ValueError(f"{name} needs a set-point step and {plant.name} has none; try itae or fd")
+    if name == "fd" and not (plant.regulator or plant.has_a_step_to_follow):
+        raise ValueError("fd needs a signal that follows a set point; score one such as r - y")
     if options and not COSTS[name].options:
         raise ValueError(f"the cost {name} takes no options; leave them out")
     return checked(options, COSTS[name].options, f"the cost {name}")

@@ -10,6 +10,8 @@ from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.sampling import with_period
 from gainsmith.tuning.analysis.cold_start import cold_starts, past_the_peak, stalled_start
 from gainsmith.tuning.analysis.costs import peak_slack
+from gainsmith.tuning.analysis.diagrams.figures import DiagramFigures
+from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid
 from gainsmith.tuning.analysis.law import Law, law_of, noise_gains
 from gainsmith.tuning.analysis.margins import FrequencyFigures
 from gainsmith.tuning.analysis.metrics import final_values, response_metrics
@@ -95,8 +97,10 @@ class Figures(FrequencyFigures):
         self.plant, self._steps = plant, steps
 
     @classmethod
-    def of(cls, plant: Plant, law: Law) -> "Figures":
+    def of(cls, plant: Plant, law: Law) -> "Figures | DiagramFigures":
         """Of one loop, on a grid of its own, and followed until it has settled."""
+        if plant.diagram:
+            return DiagramFigures(plant, fine_grid(plant, law), law.as_batch, steps=law)
         return cls(plant, polynomials(plant).grid(law), law.as_batch, steps=law)
 
     def _of_the_step(self, name: str) -> Array:
@@ -131,6 +135,15 @@ class Figures(FrequencyFigures):
     @property
     def noise_gain(self) -> Array:
         return noise_gains(self.batch, own_frequency(self.plant), shape(self.plant).sign)
+
+    @property
+    def ms_in_manual(self) -> Array:
+        return np.ones(len(self.batch))
+
+    @property
+    def relative_noise_gain(self) -> Array:
+        """Over the gain that a loop needs at the plant's frequency."""
+        return self.noise_gain / shape(self.plant).inverse_gain(own_frequency(self.plant))
 
     @property
     def response_time(self) -> Array:

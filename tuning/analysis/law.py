@@ -1,9 +1,9 @@
 """A controller with values for its gains, as a linear system."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from gainsmith.controllers.catalogue import CONTROLLERS
 from gainsmith.controllers.controller import Controller, Role
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, Expansion, Terms
 from gainsmith.controllers.sampled_polynomials import sampled_polynomials
+from gainsmith.controllers.several import LoopControllers
 from gainsmith.controllers.syntax import value_of
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.compile import specialised
@@ -50,6 +51,14 @@ class Law:
         """Each gain over the loops, and over the candidates."""
         return {name: self.gains[..., k] for k, name in enumerate(self.controller.names)}
 
+    def of_loop(self, loop: int) -> "Law":
+        """As the law of a single loop."""
+        gains, own = self.gains[..., loop : loop + 1, :], self.controller
+        if isinstance(own, LoopControllers):
+            gains = np.ascontiguousarray(gains[..., own.columns(loop)])
+        polynomials = np.ascontiguousarray(self.polynomials[..., loop : loop + 1, :, :])
+        return Law(own.of_loop(loop), gains, polynomials)
+
     def gain_with(self, role: Role) -> Array:
         """The first gain that has this role, or zeros."""
         name = self.controller.with_role(role)
@@ -83,6 +92,9 @@ class Law:
         Any law but the PID takes w for s. Each zero in excess then needs a pole, and gets the one
         that makes it a backward difference.
         """
+        if isinstance(self.controller, LoopControllers):
+            loops = range(len(self.controller.each))
+            return _side_by_side([self.of_loop(loop).sampled(period) for loop in loops])
         if target := self.controller.target:
             return sampled_polynomials(self.gains, period, target.scheme(-math.inf, math.inf))
         if self.controller.is_pid:
@@ -93,6 +105,15 @@ class Law:
             denominators[:, 1:] += period / 2 * denominators[:, :-1]
             polynomials[excess > count, DENOMINATOR] = denominators
         return polynomials
+
+
+def _side_by_side(polynomials: Sequence[Array]) -> Array:
+    """Those of several loops, padded to one length."""
+    loops, length = len(polynomials), max(one.shape[-1] for one in polynomials)
+    out = np.zeros((*polynomials[0].shape[:-3], loops, ROWS, length))
+    for loop, one in enumerate(polynomials):
+        out[..., loop : loop + 1, :, : one.shape[-1]] = one
+    return out
 
 
 def ratio_on_axis(rows: Array, frequencies: Array) -> Complex:
@@ -142,12 +163,37 @@ def _approximated(
     return out.reshape(*gains.shape[:2], ROWS, length)
 
 
+def law_maker(controller: Controller, is_zero: Flags) -> Callable[[Array], Law]:
+    """For batches in which the flagged gains, [loop, gain], are 0. Those leave no pole."""
+    if not isinstance(controller, LoopControllers):
+        zeros = np.compress(is_zero.all(0), controller.names).tolist()
+        return partial(batch_of, controller, controller.expansion(zeros))
+    first = controller.each[0]
+    if len({*controller.each}) == 1:
+        zeros = np.compress(is_zero.all(0), controller.names).tolist()
+        of_all = partial(batch_of, first, first.expansion(zeros))
+        return lambda gains: replace(of_all(gains), controller=controller)
+    columns = [controller.columns(loop) for loop in range(len(controller.each))]
+    makers = [
+        law_maker(one, is_zero[k, None][:, columns[k]]) for k, one in enumerate(controller.each)
+    ]
+
+    def make(gains: Array) -> Law:
+        gains, polynomials = gains.copy(), []
+        for loop, (maker, own) in enumerate(zip(makers, columns, strict=True)):
+            batch = maker(np.ascontiguousarray(gains[:, loop, None][..., own]))
+            gains[:, loop, own] = batch.gains[:, 0]
+            polynomials.append(batch.polynomials)
+        return Law(controller, gains, _side_by_side(polynomials))
+
+    return make
+
+
 def law_of(controller: Controller, gains: Array) -> Law:
     """For one candidate's gains, or a batch's. A gain that is zero throughout leaves no pole."""
     if gains.ndim == 2:
         return law_of(controller, gains[None])[0]
-    zeros = [name for k, name in enumerate(controller.names) if not gains[..., k].any()]
-    return batch_of(controller, controller.expansion(zeros), np.ascontiguousarray(gains, float))
+    return law_maker(controller, np.asarray(~gains.any(0)))(np.ascontiguousarray(gains, float))
 
 
 def named_law(controller: Controller, named: Mapping[str, float], loops: int = 1) -> Law:
@@ -161,7 +207,7 @@ def _named_law(controller: Controller, named: tuple[tuple[str, float], ...], loo
     try:
         law = law_of(controller, gains)
     except ValueError:  # a search can end where a gain of zero divides
-        law = batch_of(controller, controller.expansion(), gains[None])[0]
+        law = law_maker(controller, np.zeros(gains.shape, bool))(gains[None])[0]
     return law
 
 

@@ -7,6 +7,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.diagrams.margins import LoopGains, peaks_by_band, with_shared_sensors
+from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid, spectrum
+from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.law import Complex, Law
 from gainsmith.tuning.analysis.polynomials import NO_GRID, LoopPolynomials, polynomials
 from gainsmith.tuning.kernels import margins as kernel
@@ -20,8 +23,8 @@ class Margins:
     """A ratio, degrees, seconds, and the peaks of |S| and |T|. None is infinite or undefined.
 
     The gain margin is the one nearest to 1, so below 1 it says how far the gain may fall. It is
-    taken at `phase_crossover`, and the phase margin at `crossover`, both in rad/s. With two loops,
-    each is opened in turn and the worse is given. An unstable loop has only the margins that say
+    taken at `phase_crossover`, and the phase margin at `crossover`, both in rad/s. With more loops,
+    each is opened in turn and the worst is given. An unstable loop has only the margins that say
     how far it is from stable: a gain margin below 1, and a phase margin below 0.
     """
 
@@ -126,7 +129,42 @@ def _of_an_unstable_loop(plant: Plant, law: Law, nearest_gain: float) -> Margins
 
 
 @lru_cache(maxsize=64)
+def margins_of_each_loop(plant: Plant, law: Law) -> list[Margins]:
+    """Of a diagram's loops, and after them of each sensor that several share.
+
+    An unstable diagram has none, since they could look as good as a stable one's.
+    """
+    model = spectrum(diagram_of(plant), plant.actuator.sample_time)
+    if not model.is_stable(law):
+        return [Margins(None, None, None, None, None)] * plant.loops
+    grid = fine_grid(plant, law)
+    s = with_shared_sensors(diagram_of(plant), model.sensitivities(law.as_batch, grid))[0]
+    gains = LoopGains(s, grid)
+    delay = np.where(gains.stays_above_one & (not model.period), 0.0, gains.delay_margin)
+    ms, mt = (peaks_by_band(one, grid).max(-1) for one in (s, 1 - s))
+    (gain, phase_crossover), (phase, crossover) = gains.gain_margin, gains.phase_margin
+    columns = np.transpose([gain, phase, delay, ms, mt, crossover, phase_crossover])
+    return [Margins(*map(finite_or_none, row)) for row in columns]
+
+
+def _worst_of(loops: list[Margins]) -> Margins:
+    at_gain = min(loops, key=lambda one: abs(math.log(one.gain or math.inf)))
+    at_phase = min(loops, key=lambda one: math.inf if one.phase is None else abs(one.phase))
+    return Margins(
+        gain=at_gain.gain,
+        phase=at_phase.phase,
+        delay=min((one.delay for one in loops if one.delay is not None), default=None),
+        ms=max((one.ms for one in loops if one.ms is not None), default=None),
+        mt=max((one.mt for one in loops if one.mt is not None), default=None),
+        crossover=at_phase.crossover,
+        phase_crossover=at_gain.phase_crossover,
+    )
+
+
+@lru_cache(maxsize=64)
 def margins(plant: Plant, law: Law) -> Margins:
+    if plant.diagram:
+        return _worst_of(margins_of_each_loop(plant, law)[: plant.loops])
     if not law.is_defined.all():
         return Margins(None, None, None, None, None)
     model = polynomials(plant)

@@ -166,7 +166,7 @@ def _to_the_end(plant: Plant, law: Law, load: bool) -> tuple[Response, Array, bo
     return fine_response(plant, law, load, horizon), final_values(plant, law, load), settled
 
 
-def _peak(t: Array, values: Array) -> float:
+def signed_peak(t: Array, values: Array) -> float:
     up, down = scoring.highest(t, values, 1.0), scoring.highest(t, values, -1.0)
     return up if up >= down else -down
 
@@ -197,7 +197,7 @@ def load_metrics(plant: Plant, law: Law) -> tuple[LoadMetrics, dict[str, SignalM
     if not (np.isfinite(values).all() and np.isfinite(final).all()):
         return LoadMetrics(), {}
     t, scored, size = response.t, list(plant.scored), abs(plant.load_step)
-    peak = max(abs(_peak(t, values[k])) for k in scored)
+    peak = max(abs(signed_peak(t, values[k])) for k in scored)
     final[np.abs(final) < 1e-9 * peak] = 0.0
     iae = None
     if settled and not final[scored].any():
@@ -206,7 +206,7 @@ def load_metrics(plant: Plant, law: Law) -> tuple[LoadMetrics, dict[str, SignalM
     signals = {
         signal.name: SignalMetrics(
             float(end),
-            _peak(t, row),
+            signed_peak(t, row),
             finite_or_none(scoring.settling_time(t, row - end, settling_band(plant), 0.0)),
         )
         for signal, row, end in zip(plant.outputs, values, final, strict=True)

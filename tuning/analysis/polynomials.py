@@ -115,6 +115,7 @@ def _bilinear(plant: Plant, period: float) -> tuple[tuple[Array, Array, Array, A
 @lru_cache(maxsize=256)
 def polynomials(plant: Plant, continuous: bool = False) -> LoopPolynomials:
     """As the controller sees the plant: through its sample time, unless `continuous`."""
+    assert not plant.diagram, "a diagram has a spectrum instead"
     period = 0.0 if continuous else plant.actuator.sample_time
     measured = list(plant.measured)
     system, delay = (plant.a, plant.b, plant.c[measured], plant.d[measured]), plant.delay

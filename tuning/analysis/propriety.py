@@ -43,13 +43,19 @@ def _refuse_unless_any_keeps_digits(plant: Plant, batch: Law) -> None:
         )
 
 
-def refuse_unless_any_closes(plant: Plant, batch: Law) -> None:
+def refuse_unless_any_is_defined(batch: Law) -> Law:
+    """Return those that are."""
     defined = batch[np.flatnonzero(batch.is_defined.all(1))]
     if not len(defined):
         raise ValueError(
             "the controller is undefined with these gains: it divides by zero, overflows, or has "
             f"a power of s past {MAX_EXPONENT}"
         )
+    return defined
+
+
+def refuse_unless_any_closes(plant: Plant, batch: Law) -> None:
+    defined = refuse_unless_any_is_defined(batch)
     excess, most = int(defined.excess.max(1).min()), most_excess(plant, batch.controller)
     if excess <= most or (plant.actuator.sample_time and plant.loops == 1):
         _refuse_unless_any_keeps_digits(plant, defined)

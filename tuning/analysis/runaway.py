@@ -13,11 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.diagrams.transfer import poles_of
+from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Flags, Law, proportional
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.response import step_sizes
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation.base import MAX_STEPS
+from gainsmith.tuning.analysis.simulation.diagram import (
+    DiagramSimulation,
+    experiments_of,
+    with_only,
+)
 from gainsmith.tuning.analysis.simulation.stepped import SteppedSimulation, may_skip_samples
 from gainsmith.tuning.analysis.time_grid import loop_frequency
 from gainsmith.tuning.kernels.stepped import LANES
@@ -33,9 +39,11 @@ _HOPELESS = 1e9
 LEAST_RESERVE = 0.02
 
 
-def experiments(plant: Plant) -> list[bool]:
-    """For each step that the plant states, whether it is the load's."""
-    return [True] if plant.regulator else [False, True]
+def experiments(plant: Plant) -> list[tuple[Plant, bool]]:
+    """For each step that the plant states: the plant with that one, and whether it is a load's."""
+    if plant.diagram:
+        return [(with_only(plant, one), one.is_load) for one in plant.experiments]
+    return [(plant, load) for load in ([True] if plant.regulator else [False, True])]
 
 
 def with_larger_steps(plant: Plant, reserve: float) -> Plant:
@@ -48,11 +56,16 @@ def with_larger_steps(plant: Plant, reserve: float) -> Plant:
 
 def _rests_by_itself(plant: Plant) -> bool:
     """Whether any steady input that balances the plant leaves it at rest, as at a limit."""
+    if plant.diagram:
+        return bool((poles_of(plant.diagram).real <= 0).all())
     form = shape(plant)
     return form.integrators <= 1 and bool((form.poles.real < 0).all())
 
 
 def _step_name(plant: Plant, load: bool) -> str:
+    if plant.has_equations:
+        step = experiments_of(plant, load)[0]
+        return f"the step of {step.size:g} in {step.name}"
     if not load:
         return f"the set-point step of {plant.setpoint_step:g}"
     return "the load step" + ("" if plant.regulator else f" of {plant.load_step:g}")
@@ -63,7 +76,7 @@ def out_of_reach(plant: Plant) -> str | None:
 
     Integral action then leads to a runaway, however slowly.
     """
-    if plant.regulator or plant.linear or polynomials(plant).is_stable(proportional(0.0)):
+    if plant.regulator or plant.diagram or plant.linear or is_stable(plant, proportional(0.0)):
         return None
     form, (low, high) = shape(plant), plant.actuator.travel
     for_setpoint = 0.0 if form.integrators else plant.setpoint_step / form.gain
@@ -165,7 +178,7 @@ class LargeStep:
         self.plant, self.load, self._controller = plant, load, typical.controller
         self._frequency, self._fineness = loop_frequency(plant, typical), fineness
         self._may_rest_at_a_limit = _rests_by_itself(plant)
-        self._simulations: dict[float, SteppedSimulation] = {}
+        self._simulations: dict[float, SteppedSimulation | DiagramSimulation] = {}
 
     def _durations(self, radians: float) -> list[float]:
         longest = radians / self._frequency
@@ -180,7 +193,8 @@ class LargeStep:
     def _follow(self, batch: Law, duration: float) -> _Span:
         if duration not in self._simulations:
             steps = math.ceil(duration * self._frequency * _STEPS_PER_RADIAN * self._fineness)
-            self._simulations[duration] = SteppedSimulation(
+            kind = DiagramSimulation if self.plant.diagram else SteppedSimulation
+            self._simulations[duration] = kind(
                 self.plant, self._controller, self.load, duration, steps
             )
         run = self._simulations[duration]
@@ -249,9 +263,9 @@ def runaways(plant: Plant, law: Law, reserve: float = 0.0) -> tuple[str, ...]:
     if law.integrates[0] and (step := out_of_reach(plant)):
         return (f"runs away after {step}",)
     return tuple(
-        f"{failure} after {_step_name(plant, load)}"
-        for load in experiments(plant)
-        if (failure := LargeStep(plant, load, law, fineness=8).failure(law))
+        f"{failure} after {_step_name(stepped, load)}"
+        for stepped, load in experiments(plant)
+        if (failure := LargeStep(stepped, load, law, fineness=8).failure(law))
     )
 
 

@@ -27,7 +27,7 @@ def controller_system(law: Law) -> "TransferFunction":
     """One system, or a diagonal matrix of them where the loops differ."""
     import control
 
-    if (law.gains == law.gains[0]).all():
+    if (law.polynomials == law.polynomials[0]).all():
         return control.tf(_highest_first(law, FEEDBACK), _highest_first(law, DENOMINATOR))
     loops = range(len(law))
 
@@ -39,7 +39,7 @@ def controller_system(law: Law) -> "TransferFunction":
     return control.tf(diagonal(FEEDBACK, 0.0), diagonal(DENOMINATOR, 1.0))
 
 
-def _balanced(a: Array, b: Array, c: Array, d: Array) -> "StateSpace":
+def balanced(a: Array, b: Array, c: Array, d: Array) -> "StateSpace":
     import control
     from scipy.linalg import matrix_balance
 
@@ -47,7 +47,7 @@ def _balanced(a: Array, b: Array, c: Array, d: Array) -> "StateSpace":
     return control.ss(a, b / units[:, None], c * units, d)
 
 
-def _state_space(top: Array, bottom: Array) -> "StateSpace":
+def state_space(top: Array, bottom: Array) -> "StateSpace":
     """python-control cannot simulate a transfer function whose poles span many decades."""
     bottom = np.trim_zeros(bottom, "f")
     top = np.pad(top, (len(bottom), 0))[-len(bottom) :] / bottom[0]
@@ -55,7 +55,7 @@ def _state_space(top: Array, bottom: Array) -> "StateSpace":
     order = len(bottom) - 1
     a = np.eye(order, k=-1)
     a[:1] = -bottom[1:]
-    return _balanced(a, np.eye(order, 1), (top - top[0] * bottom)[None, 1:], top[None, :1])
+    return balanced(a, np.eye(order, 1), (top - top[0] * bottom)[None, 1:], top[None, :1])
 
 
 def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
@@ -70,7 +70,7 @@ def _from_the_load(plant: Plant, law: Law) -> "StateSpace":
     # With x = z − jump·load, the state starts from rest.
     b, d = matrix[used, -1:] + a @ jump, rows[:, -1:] + c @ jump
     names = [plant.outputs[k].name for k in plant.scored]
-    return control.ss(_balanced(a, b, c, d), inputs="load", outputs=names)
+    return control.ss(balanced(a, b, c, d), inputs="load", outputs=names)
 
 
 def _in_z(own: Discrete, delay: float, law: Law) -> "TransferFunction | StateSpace":
@@ -78,7 +78,7 @@ def _in_z(own: Discrete, delay: float, law: Law) -> "TransferFunction | StateSpa
 
     in_w = law.sampled(own.period)[0, [DENOMINATOR, FEEDBACK, SETPOINT], ::-1]
     if law.controller.is_fractional:
-        sampled = control.c2d(_state_space(in_w[1], in_w[0]), own.period, "tustin")
+        sampled = control.c2d(state_space(in_w[1], in_w[0]), own.period, "tustin")
         late = control.tf([1], np.eye(round(delay / own.period) + 1)[0], own.period)
         plant = control.ss(own.phi, own.gamma, own.c, 0, own.period) * control.ss(late)
         return control.feedback(plant * sampled)
@@ -105,4 +105,4 @@ def closed_loop_system(plant: Plant, law: Law) -> "TransferFunction | StateSpace
     seen, wanted = (np.convolve(tops[k[0], 0], delay_top) for k in (plant.measured, plant.scored))
     poles = np.convolve(np.convolve(bottom, delay_bottom), common)
     closed = np.convolve(wanted, forward), np.polyadd(poles, np.convolve(seen, feedback))
-    return _state_space(*closed) if law.controller.is_fractional else control.tf(*closed)
+    return state_space(*closed) if law.controller.is_fractional else control.tf(*closed)

@@ -15,7 +15,7 @@ def driven_by(plant: Plant, target: Target | None) -> Plant:
 
     The recipe stays as the user gave it, so this is done anew to a plant that is built from one.
     """
-    if not target:
+    if not target or plant.diagram:
         return plant
     actuator, wiring = plant.actuator, target.wiring
     if target.most_share < 1:

@@ -3,6 +3,7 @@
 import math
 
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.diagrams import time_grid as of_diagrams
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
@@ -14,6 +15,8 @@ _STEPS_PER_RADIAN = 25
 
 def loop_frequency(plant: Plant, law: Law) -> float:
     """The fastest that this loop does anything of note, in rad/s."""
+    if plant.diagram:
+        return of_diagrams.loop_frequencies(plant, law)[1]
     crossover = float(polynomials(plant).crossovers(law).max(initial=0.0))
     if plant.delay:  # nothing faster is stable
         crossover = min(crossover, math.pi / plant.delay)
@@ -25,6 +28,8 @@ def loop_frequency(plant: Plant, law: Law) -> float:
 
 
 def longest_horizon(plant: Plant, law: Law) -> float:
+    if plant.diagram:
+        return of_diagrams.longest_horizon(plant, law)
     if not needs_stepping(plant):
         return math.inf
     return LONGEST_STEPPED / min(shape(plant).frequency, loop_frequency(plant, law))
@@ -32,6 +37,8 @@ def longest_horizon(plant: Plant, law: Law) -> float:
 
 def step_count(plant: Plant, law: Law, horizon: float, fineness: int = 1) -> int:
     """Steps for a loop with about this law. The exact kernel refines by itself."""
+    if plant.diagram:
+        return fineness * of_diagrams.step_count(plant, law, horizon)
     if not needs_stepping(plant):
         return 2048 * fineness
     # A power of two, so that rounding in the frequency cannot change the grid.

@@ -5,7 +5,8 @@ import numpy as np
 from gainsmith.controllers import pid
 from gainsmith.controllers.controller import TIMES, Role
 from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.analysis.law import Law, batch_of
+from gainsmith.tuning.analysis.diagrams.transfer import corners_of
+from gainsmith.tuning.analysis.law import Law, law_maker
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.requirements import NOISE_GAIN
 from gainsmith.tuning.design.targeting import Holdable
@@ -28,29 +29,31 @@ class Coordinates:
         axes = np.array(along).reshape(-1, *held.shape) - held
         self._shape = (-1, *held.shape)
         self._held, self._axes = held.ravel(), axes.reshape(-1, held.size)
-        is_zero = ~(held.any(0) | axes.any((0, 1)))
-        zeros = np.compress(is_zero, self._controller.names).tolist()
-        self._expansion = self._controller.expansion(zeros)
+        self._make = law_maker(self._controller, (held == 0) & ~axes.any(0))
 
         may_vanish = [
             task.role_of(name) in TIMES and low == 0 for name, (low, _) in task.bounds.items()
         ]
         self._negligible = None
         if any(may_vanish):
-            self._negligible = np.where(
-                may_vanish, _NEGLIGIBLE_TIME / shape(plant).frequency, -np.inf
+            frequency = (
+                corners_of(plant.diagram).fastest if plant.diagram else shape(plant).frequency
             )
+            self._negligible = np.where(may_vanish, _NEGLIGIBLE_TIME / frequency, -np.inf)
 
-        target = self._controller.target
-        self._holdable = target and Holdable(plant, task, target)
+        self._holdables = [
+            Holdable(plant, task, target, loop)
+            for loop in range(plant.loops)
+            if (target := self._controller.of_loop(loop).target)
+        ]
 
         filters = task.searched(Role.FILTER) if self._controller.is_pid else []
         self._max_noise_gain = task.limits.get(NOISE_GAIN.name) if filters else None
         self._longest_filter = np.full(plant.loops, task.longest_filter or np.inf)
         for name in filters:
             if name not in task.worked_out:
-                _, loop = self._controller.split(name)
-                self._longest_filter[slice(None) if loop is None else loop] = task.bounds[name][1]
+                its_loops = axes[self.names.index(name), :, pid.TF] != 0
+                self._longest_filter[its_loops] = task.bounds[name][1]
 
     def laws(self, points: Array) -> Law:
         """A batch, also for one point.
@@ -62,12 +65,12 @@ class Coordinates:
         if self._negligible is not None:
             points = np.where(points < self._negligible, 0.0, points)
         gains = (points.dot(self._axes) + self._held).reshape(self._shape)
-        if self._holdable:
-            gains = self._holdable(gains)
+        for loop, holdable in enumerate(self._holdables):
+            holdable.move(gains[:, loop])
         if self._max_noise_gain:
             needed = np.minimum(pid.least_filter(gains, self._max_noise_gain), self._longest_filter)
             gains[..., pid.TF] = np.maximum(gains[..., pid.TF], needed)
-        return batch_of(self._controller, self._expansion, gains)
+        return self._make(gains)
 
     def named(self, point: Array) -> dict[str, float]:
         of_each_loop = self.laws(point)[0].named

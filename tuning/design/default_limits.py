@@ -7,24 +7,29 @@ from dataclasses import replace
 from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.cold_start import cold_starts, states_its_cold_start
+from gainsmith.tuning.analysis.diagrams.manual import loops_to_spare
 from gainsmith.tuning.analysis.figures import own_frequency, sensor_noise
 from gainsmith.tuning.analysis.relative_degree import relative_degrees
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.bounds.gain_scales import default_noise_gain
+from gainsmith.tuning.design.bounds.gain_scales import NOISE_FACTOR, default_noise_gain
 from gainsmith.tuning.design.requirements import (
     COLD_OVERSHOOT,
     CONTROL_NOISE,
     MS,
+    MS_IN_MANUAL,
     MT,
     NOISE_GAIN,
     OVERSHOOT,
+    RELATIVE_NOISE_GAIN,
     REQUIREMENTS,
     RESPONSE_TIME,
+    keywords,
 )
 from gainsmith.tuning.design.task import Bounds, Task
 
 DEFAULT_MS = 1.6
 DEFAULT_MT = 1.4
+DEFAULT_MS_IN_MANUAL = 3.0  # else the least cost has one loop rely on another for its stability
 DEFAULT_OVERSHOOT = 5.0
 # Of the worst of several starts. A clamped integral winds up whatever the gains, and on a lab
 # heater 5 % would take nearly twice the integral time that this does.
@@ -91,21 +96,39 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
     return {name: limit for name, limit in limits.items() if name not in stated}
 
 
+def _of_a_diagram(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[str, float]:
+    controller, limits = task.controller, {MS.name: DEFAULT_MS}
+    if (
+        NOISE_GAIN.name not in stated and 0 not in task.fixed.values()
+    ):  # a filter that is fixed at 0
+        limits[RELATIVE_NOISE_GAIN.name] = NOISE_FACTOR
+    if MS.name not in stated:
+        if plant.diagram and loops_to_spare(plant.diagram):
+            limits[MS_IN_MANUAL.name] = DEFAULT_MS_IN_MANUAL
+        limits[MT.name] = DEFAULT_MT
+    has_weights = MS.name not in stated and _weight_is_free(plant, task, bounds)
+    if plant.has_a_step_to_follow and (has_weights or controller.target):
+        limits[OVERSHOOT.name] = DEFAULT_OVERSHOOT
+    return {name: limit for name, limit in limits.items() if name not in stated}
+
+
 def with_limits(
     plant: Plant, task: Task, request: Mapping[str, object], bounds: Bounds, robust: bool
 ) -> Task:
     stated = {
         name: requirement.checked(request[name])
-        for name, requirement in REQUIREMENTS.items()
+        for name, requirement in keywords().items()
         if request.get(name) is not None
     }
     kept = {name: limit for name, limit in stated.items() if limit is not None}
     for name in kept:
-        if plant.regulator and REQUIREMENTS[name].of_the_step:
+        if REQUIREMENTS[name].of_the_step and not plant.has_a_step_to_follow:
             raise ValueError(
                 f"{plant.name} has no set point, and so no {REQUIREMENTS[name].label} to limit; "
                 "use the cost fd instead"
             )
+    if unfit := plant.has_equations and kept.keys() & {COLD_OVERSHOOT.name, CONTROL_NOISE.name}:
+        raise ValueError(f"a diagram takes no {min(unfit)}; use max_overshoot or max_noise_gain")
     if COLD_OVERSHOOT.name in kept and not cold_starts(plant):
         raise ValueError(
             f"{COLD_OVERSHOOT.name} needs a plant that comes to rest by itself, and its actuator's "
@@ -115,5 +138,6 @@ def with_limits(
         raise ValueError(
             f"{CONTROL_NOISE.name} needs the sensor's noise; give --set sensor_noise=X"
         )
-    defaults = _defaults(plant, task, stated, bounds) if robust else {}
+    defaults_for = _of_a_diagram if plant.diagram else _defaults
+    defaults = defaults_for(plant, task, stated, bounds) if robust else {}
     return replace(task, limits={**kept, **defaults}, default_limits=defaults)

@@ -8,7 +8,11 @@ import numpy as np
 
 from gainsmith.plants.evidence import plausible_plants
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.diagrams.figures import DiagramFigures, DiagramSteps
+from gainsmith.tuning.analysis.diagrams.spectrum import Grid, spectrum
+from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.figures import Figures, QuickSteps
+from gainsmith.tuning.analysis.frequency_model import frequency_model
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.metrics import settling_horizon
@@ -29,8 +33,13 @@ from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
 # Stability alone would leave a search on its very edge at the worst of a model's errors.
 MS_OVER_ERRORS = 5.0
 _TELLING_PLANTS = 4
+_AT_ONCE = 256
 
 Check = Callable[[Law], Array]  # how far each loop is past a limit: 0 if it is not
+
+
+def _deadline(task: Task) -> float:
+    return SETTLING_TIME.aim(task.stated_limits.get(SETTLING_TIME.name, math.inf))
 
 
 class Gauge:
@@ -53,8 +62,7 @@ class Gauge:
                 needed, settled = settling_horizon(plant, typical, False, 0.02)
                 horizon = max(horizon, 2 * needed if settled else 0.0)
             steps = max(4 * steps, step_count(plant, typical, horizon))
-        deadline = SETTLING_TIME.aim(task.stated_limits.get(SETTLING_TIME.name, math.inf))
-        return QuickSteps(plant, typical, horizon, steps, deadline)
+        return QuickSteps(plant, typical, horizon, steps, _deadline(task))
 
     def measure(self, requirement: Requirement, batch: Law) -> Array:
         quick = self.steps if requirement.of_the_step else None
@@ -69,11 +77,40 @@ class Gauge:
 
     def instability(self, batch: Law) -> Array:
         """Above any excess, for a loop that is unstable on this plant."""
-        growth = polynomials(self.plant).growth_rates(batch)
+        growth = frequency_model(self.plant).growth_rates(batch)
         return np.where(growth > 0, 3 + np.log1p(growth), 0.0)
 
     def fragility(self, max_ms: float, batch: Law) -> Array:
         return np.maximum(self.instability(batch), self.excess(MS, max_ms, batch))
+
+
+class DiagramGauge(Gauge):
+    @cached_property
+    def _frequencies(self) -> Grid:
+        return spectrum(diagram_of(self.plant), self.plant.actuator.sample_time).grid(self._typical)
+
+    @cached_property
+    def _steps(self) -> DiagramSteps:
+        task = self._task
+        longer = 1 if HORIZON in task.worked_out else 4  # a stated one may end before the peak
+        return DiagramSteps(
+            self.plant, self._typical, longer * task.horizon, longer * task.steps, _deadline(task)
+        )
+
+    def figures(self, batch: Law, of_the_step: bool, in_parts: bool = False) -> DiagramFigures:
+        steps = self._steps if of_the_step else None
+        return DiagramFigures(self.plant, self._frequencies, batch, steps, in_parts)
+
+    def measure(self, requirement: Requirement, batch: Law) -> Array:
+        """A part of the batch at a time, since each candidate takes a whole frequency response."""
+        parts = (batch[first : first + _AT_ONCE] for first in range(0, len(batch), _AT_ONCE))
+        return np.concatenate(
+            [requirement.measure(self.figures(part, requirement.of_the_step)) for part in parts]
+        )
+
+
+def gauge_of(plant: Plant, task: Task, typical: Law) -> Gauge:
+    return (DiagramGauge if plant.diagram else Gauge)(plant, task, typical)
 
 
 def _worst(checks: Sequence[Check], batch: Law) -> Array:
@@ -110,7 +147,7 @@ class Penalties:
 
     def __init__(self, plant: Plant, task: Task, typical: Law) -> None:
         self._plant, self._task, self._typical = plant, task, typical
-        self._gauges = [Gauge(one, task, typical) for one in variants(plant, task.uncertainty)]
+        self._gauges = [gauge_of(one, task, typical) for one in variants(plant, task.uncertainty)]
         in_time = [name for name in task.stated_limits if REQUIREMENTS[name].of_the_step]
         in_frequency = [name for name in task.stated_limits if name not in in_time]
         defaults = [[name] for name in task.default_limits if name in task.limits]
@@ -136,7 +173,7 @@ class Penalties:
 
     def __call__(self, batch: Law) -> Array:
         """0 where the limits are met. Else a cost above any such loop's."""
-        growth = polynomials(self._plant).growth_rates(batch)
+        growth = frequency_model(self._plant).growth_rates(batch)
         excess, passing = np.zeros(len(batch)), growth == 0
         for done, stage in enumerate(self._stages):
             if not passing.any():
@@ -178,9 +215,9 @@ class Penalties:
     @cached_property
     def _large_steps(self) -> list[LargeStep]:
         return [
-            LargeStep(with_larger_steps(gauge.plant, self._reserve), load, self._typical)
+            LargeStep(plant, load, self._typical)
             for gauge in self._gauges
-            for load in experiments(self._plant)
+            for plant, load in experiments(with_larger_steps(gauge.plant, self._reserve))
         ]
 
     def for_running_away(self, batch: Law) -> Array:

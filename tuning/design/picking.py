@@ -6,6 +6,7 @@ Where the two disagree, the answer steps back toward an earlier point until both
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.law import law_of, named_law
 from gainsmith.tuning.analysis.simulation import simulation
 from gainsmith.tuning.design.default_limits import DEFAULT_OVERSHOOT
-from gainsmith.tuning.design.penalties import Gauge, Penalties
+from gainsmith.tuning.design.diagrams.searched_gains import outer_weights
+from gainsmith.tuning.design.penalties import Penalties, gauge_of
 from gainsmith.tuning.design.problem import Problem, plain_cost
 from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import shortfalls
 from gainsmith.tuning.design.task import Task
+
+Forms = Callable[[Task, dict[str, float]], Iterator[dict[str, float]]]
 
 _BISECTIONS = 10
 _ALMOST_WHOLE = 1e-3
@@ -75,11 +79,14 @@ def _without_traces(task: Task, named: dict[str, float]) -> Iterator[dict[str, f
         yield {**named, **dict.fromkeys(traces, 0.0)}
 
 
-def _as_a_pi(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
+def _as_a_pi(number: str, task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
     """Where a PI is best, a search leaves a little kd, or any behind a filter that hides it."""
-    free = {task.role_of(name) for name in task.controller.names if name in task.worked_out}
-    if task.controller.is_pid and {Role.PROPORTIONAL, Role.DERIVATIVE, Role.FILTER} <= free:
-        yield from pid.without_derivative(named)
+    own = {name: name + number for name in ("kp", "kd", "tf")}
+    if task.controller.of_loop(int(number or 1) - 1).is_pid and {*own.values()} <= {
+        *task.worked_out
+    }:
+        for plainer in pid.without_derivative({name: named[own[name]] for name in own}):
+            yield named | {own[name]: value for name, value in plainer.items()}
 
 
 def _with_whole_exponents(task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
@@ -102,7 +109,10 @@ def tidied(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float
             return False
         return passes(plant, task, plainer)
 
-    for forms in (_without_traces, _as_a_pi, _with_whole_exponents):
+    numbers = dict.fromkeys(map(task.controller.suffix, range(plant.loops)))
+    as_pis = [partial(_as_a_pi, number) for number in numbers]
+    plainer_forms: list[Forms] = [_without_traces, *as_pis, _with_whole_exponents]
+    for forms in plainer_forms:
         named = next(filter(is_no_worse, forms(task, named)), named)
     return named
 
@@ -114,13 +124,23 @@ def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> d
     """
     if not task.beta_range:
         return named
-    controller, name = task.controller, task.controller.setpoint_weight
-    weights = np.linspace(*task.beta_range, 101).round(12).clip(*task.beta_range)
+    if not plant.diagram:
+        return _with_weight(plant, task, named, task.controller.setpoint_weight, task.beta_range)
+    for name in outer_weights(plant, task.controller):
+        named = _with_weight(plant, task, named, name, task.bounds.get(name, task.beta_range))
+    return named
+
+
+def _with_weight(
+    plant: Plant, task: Task, named: dict[str, float], name: str, between: tuple[float, float]
+) -> dict[str, float]:
+    controller, loops = task.controller, plant.loops
+    weights = np.linspace(*between, 21 if plant.diagram else 101).round(12).clip(*between)
     choices = [{**named, name: weight} for weight in weights.tolist()]
     if name in task.bounds:  # the limits may leave no weight but the one that was found
         choices.append(named)
-    batch = law_of(controller, np.array([controller.values(choice) for choice in choices]))
-    searched = named_law(controller, named)
+    batch = law_of(controller, np.array([controller.values(choice, loops) for choice in choices]))
+    searched = named_law(controller, named, loops)
     # No weight changes the margins or the noise, so they need not be checked again.
     of_the_step = {
         one: limit for one, limit in task.limits.items() if REQUIREMENTS[one].of_the_step
@@ -133,7 +153,7 @@ def with_setpoint_weight(plant: Plant, task: Task, named: dict[str, float]) -> d
     if not usable.any():  # `named` may meet a limit by less than a search aims for
         return named if passes(plant, in_time, named) else choices[missed.argmin()]
     if OVERSHOOT.name not in task.limits:
-        overshoots = Gauge(plant, task, searched).measure(OVERSHOOT, batch)
+        overshoots = gauge_of(plant, task, searched).measure(OVERSHOOT, batch)
         # Where no weight keeps to the usual limit, those within a point of the least stand in.
         usable &= overshoots <= max(OVERSHOOT.aim(DEFAULT_OVERSHOOT), overshoots[usable].min() + 1)
     run = simulation(plant, controller, False, task.horizon, task.steps)

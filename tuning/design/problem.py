@@ -22,10 +22,11 @@ _NEAR = 0.2  # share of the best cost
 
 
 def _by_function(cost: CostFunction, run: Simulation, batch: Law) -> Array:
-    return np.array([min(float(cost(run.response(batch[k]))), CEILING) for k in range(len(batch))])
+    costs = (sum(float(cost(one)) for one in run.responses(batch[k])) for k in range(len(batch)))
+    return np.array([min(total, CEILING) for total in costs])
 
 
-def _scorer(plant: Plant, task: Task) -> Scorer:
+def cost_scorer(plant: Plant, task: Task) -> Scorer:
     """The task's cost, with no penalty for its constraints."""
     run = simulation(plant, task.controller, task.after_load, task.horizon, task.steps)
     if callable(task.cost):
@@ -34,7 +35,7 @@ def _scorer(plant: Plant, task: Task) -> Scorer:
 
 
 def plain_cost(plant: Plant, task: Task, law: Law) -> float:
-    return float(_scorer(plant, task)(law.as_batch)[0])
+    return float(cost_scorer(plant, task)(law.as_batch)[0])
 
 
 class Problem:
@@ -53,7 +54,7 @@ class Problem:
         self.names = self._coordinates.names
         self.bounds = [*task.bounds.values()]
         self.horizon = task.horizon
-        self._costs = _scorer(plant, task)
+        self._costs = cost_scorer(plant, task)
         self._is_free = plant.linear and not task.constrained
 
     @cached_property

@@ -13,6 +13,7 @@ from gainsmith.plants.parameters import number
 
 if TYPE_CHECKING:
     from gainsmith.plants.model import Array
+    from gainsmith.tuning.analysis.diagrams.figures import DiagramFigures
     from gainsmith.tuning.analysis.figures import Figures
 
 
@@ -28,13 +29,14 @@ class Requirement:
     name: str
     label: str
     meaning: str
-    measure: Callable[["Figures"], "Array"]
+    measure: Callable[["Figures | DiagramFigures"], "Array"]
     is_ceiling: bool = True
     unit: str = ""
     of_the_step: bool = False  # needs the set-point step simulated
     between: tuple[float, float] = (0.0, math.inf)
     resolution: float = 0.0
     margin: float = 1e-6
+    is_keyword: bool = True  # and so an option; any other is only ever a default
 
     @property
     def option(self) -> str:
@@ -90,6 +92,20 @@ NOISE_GAIN = Requirement(
     "Highest gain at high frequency, kp + kd/tf for a PID.",
     lambda figures: figures.noise_gain,
     margin=-1e-12,  # a searched filter is lengthened to meet it exactly
+)
+RELATIVE_NOISE_GAIN = Requirement(
+    "max_relative_noise_gain",
+    "relative noise gain",
+    "Over the gain that each loop of a diagram needs, since their units differ.",
+    lambda figures: figures.relative_noise_gain,
+    is_keyword=False,
+)
+MS_IN_MANUAL = Requirement(
+    "max_ms_in_manual",
+    "Ms with a loop in manual",
+    "Of a diagram's other loops, while any one that drives the plant stands still.",
+    lambda figures: figures.ms_in_manual,
+    is_keyword=False,
 )
 OVERSHOOT = Requirement(
     "max_overshoot",
@@ -179,5 +195,11 @@ REQUIREMENTS = {
         GAIN_MARGIN,
         NOISE_GAIN,
         CONTROL_NOISE,
+        RELATIVE_NOISE_GAIN,
+        MS_IN_MANUAL,
     )
 }
+
+
+def keywords() -> dict[str, Requirement]:
+    return {name: one for name, one in REQUIREMENTS.items() if one.is_keyword}

@@ -19,7 +19,7 @@ from gainsmith.tuning.design.task import Task
 
 _DIGITS, _NEARLY = 4, 0.99
 # The optimum lies on its limits, so rounding may have to start from a little less of the gains.
-_BACKING_OFF = (1.0, 0.9995, 0.998, 0.99, 0.97, 0.94, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.1)
+BACKING_OFF = (1.0, 0.9995, 0.998, 0.99, 0.97, 0.94, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.1)
 
 
 def named_gains(controller: Controller, gains: Gains) -> dict[str, float]:
@@ -77,7 +77,7 @@ def _candidates(target: Target, task: Task, exact: Gains) -> list[Gains]:
         )
 
     found = []
-    for share in _BACKING_OFF:
+    for share in BACKING_OFF:
         less_integral = exact._replace(ki=share * exact.ki)
         less_of_all = less_integral._replace(kp=share * exact.kp, kd=share * exact.kd)
         found += [*_roundings(target, less_integral), *_roundings(target, less_of_all)]

@@ -20,7 +20,7 @@ from gainsmith.tuning.design.requirements import (
 )
 from gainsmith.tuning.design.task import Bounds, Task
 
-_STAND_IN = (1.0, 1.0)  # for bounds that are yet to be worked out
+STAND_IN = (1.0, 1.0)  # for bounds that are yet to be worked out
 
 
 def checked_bounds(bounds: object, controller: Controller, loops: int) -> Bounds:
@@ -76,7 +76,7 @@ def _with_weight_held(plant: Plant, task: Task, stated: Bounds) -> Task:
     return replace(task, fixed={**task.fixed, name: low})
 
 
-def _known_bounds(
+def known_bounds(
     task: Task, name: str, stated: Bounds, preset: Preset | None
 ) -> tuple[float, float] | None:
     gain = task.controller.gain(name)
@@ -87,7 +87,7 @@ def _known_bounds(
     return preset.bounds.get(KP.name if gain.role is Role.PROPORTIONAL else gain.name)
 
 
-def _refuse_unbounded(names: Sequence[str]) -> None:
+def refuse_unbounded(names: Sequence[str]) -> None:
     message = (
         f"a typed controller needs bounds for each gain, and has none for {', '.join(names)}; "
         f"give --bound {','.join(f'{name}=LOW:HIGH' for name in names)}"
@@ -107,18 +107,18 @@ def with_bounds(
     if controller.setpoint_weight in names and (plant.regulator or task.after_load):
         task = _with_weight_held(plant, task, stated)
         names = [name for name in names if name not in task.fixed]
-        stated = {**stated, controller.setpoint_weight: task.beta_range or _STAND_IN}
+        stated = {**stated, controller.setpoint_weight: task.beta_range or STAND_IN}
     if per_area or any(name not in controller.names for name in stated):
         if plant.loops == 1:
             raise ValueError(f"{plant.name} has one loop, so there are no gains per area")
         names = [f"{name}{loop + 1}" for loop in range(plant.loops) for name in names]
         if clash := {*names} & {*controller.names}:
             raise ValueError(f"{clash.pop()} would also name an area's gain; call it otherwise")
-    known = {name: _known_bounds(task, name, stated, preset) for name in names}
+    known = {name: known_bounds(task, name, stated, preset) for name in names}
     unknown = [name for name, pair in known.items() if not pair]
     if unknown and controller.is_typed:
-        _refuse_unbounded(unknown)
-    bounds = {name: pair or _STAND_IN for name, pair in known.items()}
+        refuse_unbounded(unknown)
+    bounds = {name: pair or STAND_IN for name, pair in known.items()}
     return replace(task, bounds=bounds, worked_out=(*unknown, *task.worked_out))
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from gainsmith.plants.evidence import plausible_plants
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.figures import Figures
+from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.runaway import LEAST_RESERVE, is_on_the_edge, out_of_reach, runaways
 from gainsmith.tuning.analysis.uncertainty import variants
 from gainsmith.tuning.design.requirements import REQUIREMENTS, Requirement
@@ -32,7 +32,7 @@ def hopeless_step(plant: Plant, task: Task) -> str | None:
 
 
 def is_stable_over_errors(plant: Plant, law: Law) -> bool:
-    return all(polynomials(one).is_stable(law) for one in plausible_plants(plant))
+    return all(is_stable(one, law) for one in plausible_plants(plant))
 
 
 def reached(plant: Plant, task: Task, law: Law, requirement: Requirement) -> float:
@@ -62,7 +62,7 @@ def _missed_limits(plant: Plant, task: Task, law: Law, where: str) -> Iterator[S
 def shortfalls(plant: Plant, task: Task, law: Law) -> list[Shortfall]:
     where = " in the worst case" if task.uncertainty else ""
     fine_grid = variants(plant, task.uncertainty, fine=True)
-    if not all(polynomials(one).is_stable(law) for one in fine_grid):
+    if not all(is_stable(one, law) for one in fine_grid):
         return [Shortfall(f"the loop is unstable{where}")]
     if step := hopeless_step(plant, task):
         return [Shortfall(f"the actuator cannot hold {step}{where}")]

@@ -16,6 +16,7 @@ from gainsmith.controllers.targets.target import Target, Wiring
 from gainsmith.plants.build import from_recipe
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.diagrams.scales import loop_scales
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.target_plant import driven_by
 from gainsmith.tuning.design.requirements import NOISE_GAIN
@@ -36,7 +37,9 @@ def _wiring_of(plant: Plant) -> Wiring:
     )
 
 
-def _options(kind: type[Target], given: object, settings: object, tuning: bool) -> dict[str, Any]:
+def options_for(
+    kind: type[Target], given: object, settings: object, tuning: bool
+) -> dict[str, Any]:
     """Those that are stated, and those that the user's own settings hold."""
     stated = checked_options(kind, given)
     own = options_among(kind, settings) if isinstance(settings, Mapping) else {}
@@ -49,18 +52,11 @@ def _options(kind: type[Target], given: object, settings: object, tuning: bool) 
     return stated | held
 
 
-def with_target(
-    plant: Plant, request: Request, settings: object = None, tuning: bool = True
-) -> tuple[Plant, Target | None]:
-    """The request's target, and the plant as that drives it. `settings` are those in use."""
-    name, options = request.get("target"), request.get("target_options") or {}
-    if name is None:
-        if options:
-            raise ValueError("--target-option needs a target; name it with --for")
-        return plant, None
-    kind = kind_of(name)
+def set_up(plant: Plant, request: Request, settings: object, tuning: bool) -> tuple[Plant, Target]:
+    """The plant as the request's target drives it, and that target."""
+    kind, options = kind_of(request.get("target")), request.get("target_options") or {}
     plant = from_recipe(plant.recipe)  # without what another target has done to it
-    target = kind(_wiring_of(plant), **_options(kind, options, settings, tuning))
+    target = kind(_wiring_of(plant), **options_for(kind, options, settings, tuning))
     if target.period != plant.actuator.sample_time:
         plant = make_plant(plant, sample_time=target.period)
     return driven_by(plant, target), target
@@ -97,22 +93,24 @@ def refuse_what_it_cannot_hold(controller: Controller, bounds: Bounds, per_area:
 
 
 class Holdable:
-    """Moves a search's gains to the nearest that a task's target can hold.
+    """Moves one loop's gains, in place, to the nearest that its target can hold.
 
     It also holds kd to the noise limit where there is no filter to lengthen, since the loops that
     meet the limit would else be a sliver of the box.
     """
 
-    def __init__(self, plant: Plant, task: Task, target: Target) -> None:
+    def __init__(self, plant: Plant, task: Task, target: Target, loop: int) -> None:
         self._target, self._least_kp = target, task.least_kp
-        self._shortest_ti = 0.0
-        if target.needs_kp and "kp" in task.worked_out:
-            whole = target.resolution.get("Ti", 0.0)
-            self._shortest_ti = max(_SHORTEST_TI / shape(plant).frequency, whole)
+        self._shortest_ti, number = 0.0, task.controller.suffix(loop)
+        if target.needs_kp and f"kp{number}" in task.worked_out:
+            frequency = (
+                loop_scales(plant.diagram)[loop] if plant.diagram else shape(plant)
+            ).frequency
+            self._shortest_ti = max(_SHORTEST_TI / frequency, target.resolution.get("Ti", 0.0))
         self._most_noise = math.inf
-        if "tf" not in task.bounds:
+        if f"tf{number}" not in task.bounds:
             self._most_noise = _JUST_UNDER * task.limits.get(NOISE_GAIN.name, math.inf)
-        low, high = task.bounds.get("kd", (0.0, 0.0))
+        low, high = task.bounds.get(f"kd{number}", (0.0, 0.0))
         self._least_kd = max(low, -high, 0.0)
 
     def _most_kd(self, kp: Array, ki: Array, tf: Array) -> Array:
@@ -125,11 +123,10 @@ class Holdable:
             most = np.where(np.isnan(most), np.inf, most)
             return np.fmin(most, target.most_td_over_ti * kp**2 / ki)
 
-    def __call__(self, gains: Array) -> Array:
+    def move(self, gains: Array) -> None:
         kp, ki, kd = (gains[..., term] for term in (pid.KP, pid.KI, pid.KD))
         if self._shortest_ti or self._least_kp:
             least = np.maximum(self._shortest_ti * np.abs(ki), self._least_kp)
             kp[:] = self._target.wiring.sign * np.maximum(np.abs(kp), least)
         most = np.maximum(self._most_kd(np.abs(kp), np.abs(ki), gains[..., pid.TF]), self._least_kd)
         kd[:] = np.clip(kd, -most, most)
-        return gains

@@ -8,6 +8,7 @@ import numpy as np
 
 from gainsmith.controllers.catalogue import carried_out_by, controller_from
 from gainsmith.controllers.controller import Controller, Role
+from gainsmith.controllers.several import LoopControllers
 from gainsmith.controllers.targets.catalogue import from_stored, stored_form
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.parameters import number
@@ -130,7 +131,7 @@ class Task:
         """Whether the gains may be no larger than without the plant's sample time."""
         is_sampled = bool(plant.actuator.sample_time and not plant.discrete)
         is_exempt = self.controller.is_fractional or self.controller.target
-        return is_sampled and MS.name in self.default_limits and not is_exempt
+        return is_sampled and not plant.diagram and MS.name in self.default_limits and not is_exempt
 
     def without_limits(self, *names: str) -> "Task":
         kept = {name: limit for name, limit in self.limits.items() if name not in names}
@@ -142,7 +143,10 @@ class Task:
         is_smooth = isinstance(self.cost, str) and self.cost in COSTS and COSTS[self.cost].smooth
         is_hard = self.constrained or self.controller.setpoint_weight in self.bounds
         dropped = [name for name in self.open_gains if not any(self.bounds[name])]
-        return (1000 if is_smooth and not is_hard else 1500) * (len(self.bounds) - len(dropped))
+        count = len(self.bounds) - len(dropped)
+        if isinstance(self.controller, LoopControllers) and self.default_limits:
+            return min(300 * count, 3000)  # its pilot has followed the gradients to the end
+        return (1000 if is_smooth and not is_hard else 1500) * count
 
     @property
     def free_start(self) -> Array:
@@ -183,7 +187,7 @@ class Task:
         """With all that was worked out blanked."""
         fixed = {**self.fixed}
         if self.beta_range:
-            fixed[self.controller.setpoint_weight] = 0.0
+            fixed[self.controller.setpoint_weight + self.controller.suffix(0)] = 0.0
         return replace(
             self,
             horizon=0.0 if HORIZON in self.worked_out else self.horizon,
@@ -211,10 +215,7 @@ class Task:
 
     def to_dict(self) -> dict[str, object]:
         """As files hold it. What is not in use is left out, so a stored task stays as it is."""
-        fractional, target = self.controller.is_fractional, self.controller.target
         optional = {
-            "controller_options": self.controller.oustaloup._asdict() if fractional else None,
-            "target": target and stored_form(target),
             "start": {**self.start},
             "over_errors": self.over_errors,
             "step_reserve": self.step_reserve,
@@ -223,7 +224,7 @@ class Task:
             "least_kp": self.least_kp,
         }
         return {
-            "controller": self.controller.name,
+            **_stored_controller(self.controller),
             "cost": self.cost_name,
             "horizon": self.horizon,
             "steps": self.steps,
@@ -239,15 +240,38 @@ class Task:
         }
 
 
+def _stored_controller(controller: Controller) -> dict[str, object]:
+    stored: dict[str, object] = {"controller": controller.name}
+    if isinstance(controller, LoopControllers):
+        loops = zip(controller.each, controller.leaders, strict=True)
+        stored["loops"] = [{**_stored_controller(one), "gains_of": k + 1} for one, k in loops]
+        return stored
+    if controller.is_fractional:
+        stored["controller_options"] = controller.oustaloup._asdict()
+    if controller.target:
+        stored["target"] = stored_form(controller.target)
+    return stored
+
+
+def _taken_controller(stored: dict[str, Any]) -> Controller:
+    """Its entries are taken out of `stored`."""
+    name = stored.pop("controller")
+    if loops := stored.pop("loops", None):
+        each = [_taken_controller(dict(loop)) for loop in loops]
+        return LoopControllers.of(each, [loop["gains_of"] - 1 for loop in loops])
+    controller = controller_from(name)
+    if target := stored.pop("target", None):
+        controller = carried_out_by(from_stored(target), controller)
+    oustaloup = controller.oustaloup.with_options(stored.pop("controller_options", {}))
+    return replace(controller, oustaloup=oustaloup)
+
+
 def task_from(stored: Mapping[str, Any]) -> Task:
     """A task as JSON gives it back."""
     rest = dict(stored)
-    controller = controller_from(rest.pop("controller"))
-    if target := rest.pop("target", None):
-        controller = carried_out_by(from_stored(target), controller)
-    oustaloup = controller.oustaloup.with_options(rest.pop("controller_options", {}))
+    controller = _taken_controller(rest)
     limits = {name: rest.pop(name, None) for name in REQUIREMENTS}
-    task = Task(replace(controller, oustaloup=oustaloup), **rest)
+    task = Task(controller, **rest)
     return replace(
         task,
         horizon=number("the horizon", task.horizon, "positive"),

@@ -37,7 +37,7 @@ _log = logging.getLogger("gainsmith")
 
 
 def _cache_folder() -> str | None:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
     sources += [Path(str(module.__file__)) for module in (expansion, oustaloup, pid, sampled)]
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sources:

@@ -132,7 +132,7 @@ def _fill_stretch(
 
 
 @spliced
-def _sample(
+def sample(
     matrix: Array, outputs: Array, start: Array, horizon: float, steps: int, fastest: float
 ) -> tuple[Array, Array, Array]:
     step, levels, stretch = horizon / steps, 0, steps // STRETCHES
@@ -162,7 +162,7 @@ def _sample(
 
 
 @spliced
-def _is_coarse(weights: Array, e: Array) -> bool:
+def is_coarse(weights: Array, e: Array) -> bool:
     """Whether the signal rings with fewer than about 25 samples to a cycle."""
     middle, following, bend, size = e[1:], e[2:], 0.0, 0.0
     last = e[len(weights) - 1]
@@ -185,8 +185,8 @@ def respond(laws: Array, loop: Array, step: Experiment) -> tuple[Array, Array, A
     fastest = step.scale * max(root_scale(loop[DEN]), root_scale(closed))
     steps, finest = step.steps, min(64 * step.steps, MAX_STEPS // 4)
     while True:
-        t, weights, values = _sample(matrix, outputs, start, step.horizon, steps, fastest)
-        if steps >= finest or not _is_coarse(weights, values[0]):
+        t, weights, values = sample(matrix, outputs, start, step.horizon, steps, fastest)
+        if steps >= finest or not is_coarse(weights, values[0]):
             return t, weights, values
         steps *= 4
 

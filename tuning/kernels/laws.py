@@ -60,7 +60,7 @@ def multiply_out(gains: Array, out: Array, terms: Terms) -> None:
 
 
 @helper
-def _times_root(polynomial: Array, slope: float, constant: float) -> None:
+def times_root(polynomial: Array, slope: float, constant: float) -> None:
     for k in range(len(polynomial) - 1, 0, -1):
         polynomial[k] = constant * polynomial[k] + slope * polynomial[k - 1]
     polynomial[0] *= constant
@@ -71,7 +71,7 @@ def _times_power(polynomial: Array, exponent: float, below: bool, band: Oustalou
     """Multiply by the numerator of s^exponent, or by its denominator."""
     whole = int(exponent)
     for _ in range(-whole if below else whole):
-        _times_root(polynomial, 1.0, 0.0)
+        times_root(polynomial, 1.0, 0.0)
     fraction, pairs = exponent - whole, 2 * band.order + 1
     ratio = band.high / band.low
     for k in range(pairs if fraction != 0.0 else 0):
@@ -79,7 +79,7 @@ def _times_power(polynomial: Array, exponent: float, below: bool, band: Oustalou
         zero = band.low * ratio ** ((k + 0.5 - 0.5 * fraction) / pairs)
         # Both sides are divided alike, to keep a high order's coefficients within range.
         size = (1.0 if below else band.high ** (fraction / pairs)) / math.sqrt(pole)
-        _times_root(polynomial, size, size * (pole if below else zero))
+        times_root(polynomial, size, size * (pole if below else zero))
 
 
 @kernel

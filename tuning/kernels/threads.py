@@ -6,8 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Protocol, Self, TypeVar, TypeVarTuple
 
-from gainsmith.plants.model import Array
-
 _CHUNKS_PER_THREAD = 4
 
 
@@ -17,6 +15,7 @@ class Sliceable(Protocol):
 
 
 Batch = TypeVar("Batch", bound=Sliceable)
+Out = TypeVar("Out", bound=Sliceable)
 Shared = TypeVarTuple("Shared")
 
 
@@ -38,9 +37,9 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 
 def spread(
-    kernel: Callable[[Batch, Array, *Shared], None],
+    kernel: Callable[[Batch, Out, *Shared], None],
     batch: Batch,
-    out: Array,
+    out: Out,
     shared: tuple[*Shared],
     grain: int,
 ) -> None:

@@ -1,7 +1,7 @@
 """A tuned or evaluated loop, and its saved form."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,12 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 from gainsmith.controllers.controller import Role
 from gainsmith.controllers.pid import Gains
+from gainsmith.controllers.several import LoopControllers
 from gainsmith.controllers.targets.settings import all_settings
 from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.analysis import instability, systems
 from gainsmith.tuning.analysis.cold_start import cold_starts
+from gainsmith.tuning.analysis.diagrams.closed_loop import closed_diagram
+from gainsmith.tuning.analysis.diagrams.metrics import (
+    ExperimentMetrics,
+    all_experiments,
+    unrun,
+    worst_metrics,
+)
+from gainsmith.tuning.analysis.diagrams.pairing import relative_gains
 from gainsmith.tuning.analysis.figures import Figures, sensor_noise
+from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import Margins, finite_or_none, margins
 from gainsmith.tuning.analysis.metrics import (
@@ -24,11 +34,12 @@ from gainsmith.tuning.analysis.metrics import (
     fine_response,
     loop_metrics,
 )
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.runaway import runaways
+from gainsmith.tuning.analysis.simulation.diagram import with_only_the_step_in
 from gainsmith.tuning.design.advice import loop as advice
 from gainsmith.tuning.design.advice.approximation import dependence_on_approximation
+from gainsmith.tuning.design.advice.diagrams import about_the_loops, about_the_pairing, why_unstable
 from gainsmith.tuning.design.advice.integral import weak_integral
 from gainsmith.tuning.design.advice.targets import about_the_target
 from gainsmith.tuning.design.problem import plain_cost
@@ -37,6 +48,7 @@ from gainsmith.tuning.design.rounded_settings import nearest_settings
 from gainsmith.tuning.design.rules import controller_of_rules, rule_gains
 from gainsmith.tuning.design.shortfalls import Shortfall, listed, shortfalls
 from gainsmith.tuning.design.task import Task
+from gainsmith.tuning.results.loops import LoopResult, loop_results
 from gainsmith.tuning.results.storage import (
     json_text,
     plain,
@@ -51,6 +63,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _OF_A_RULE = ("gains", "cost", "stable", "feasible", "step", "load", "margins", "control_noise")
 _WHERE_THEY_APPLY = ("target", "settings", "cold_overshoot")
+_OF_A_DIAGRAM = ("loops", "experiments", "relative_gains")
 OF_A_SEARCH = ("optimizer", "options", "budget", "seed", "evaluations", "interrupted", "history")
 
 
@@ -92,6 +105,8 @@ class Result:
     @property
     def standard_form(self) -> dict[str, float]:
         """A PID's Kp, Ti and Td of Kp (1 + 1/(Ti s) + Td s), numbered where the loops differ."""
+        if self.loops:
+            return self._numbered([loop.standard_form for loop in self.loops])
         if not self.task.controller.is_pid:
             return {}
         loops = [Gains(*row) for row in dict.fromkeys(map(tuple, self.law.gains.tolist()))]
@@ -100,6 +115,34 @@ class Result:
             for number, gains in enumerate(loops, 1)
             for name, value in gains.standard_form.items()
         }
+
+    @cached_property
+    def loops(self) -> tuple[LoopResult, ...]:
+        """A diagram's, each with its own gains and margins. Any other plant has none."""
+        return loop_results(self.plant, self.law, self.gains)
+
+    def _numbered(self, of_each_loop: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """As the gains are."""
+        controller = self.task.controller
+        assert isinstance(controller, LoopControllers)
+        return {
+            name + number: value
+            for loop, number in controller.numbers_in(self.gains).items()
+            for name, value in of_each_loop[loop].items()
+        }
+
+    @cached_property
+    def experiments(self) -> dict[str, ExperimentMetrics]:
+        """A diagram's, by the name of the signal that steps."""
+        if self.stable and self.plant.diagram:
+            return all_experiments(self.plant, self.law)
+        return {one.name: unrun(self.plant, one) for one in self.plant.experiments}
+
+    @property
+    def relative_gains(self) -> list[list[float]] | None:
+        """Of a square plant at rest, with a row for each measurement."""
+        found = relative_gains(self.plant.diagram) if self.plant.diagram else None
+        return None if found is None else found.tolist()
 
     @property
     def target(self) -> str | None:
@@ -111,6 +154,8 @@ class Result:
     def settings(self) -> dict[str, Any] | None:
         """The gains in the target's own names and units, and what they need beside them."""
         target = self.task.controller.target
+        if target and self.loops:
+            return self._numbered([loop.settings or {} for loop in self.loops])
         return all_settings(target, Gains(*self.law.gains[0].tolist())) if target else None
 
     @cached_property
@@ -142,13 +187,16 @@ class Result:
 
         It is linear and continuous: limits and a sample time are left out, and a dead time
         becomes a Padé approximant of order 10. That of a plant in z is discrete, and exact.
+        A diagram's goes from each of its steps to each of its signals.
         """
+        if self.plant.diagram:
+            return closed_diagram(self.plant, self.law)
         return systems.closed_loop_system(self.plant, self.law)
 
     @cached_property
     def rules(self) -> dict[str, "Result"]:
         """The classical rules that apply to the plant, judged on the same task."""
-        if not (task := task_of_rules(self.task)):
+        if self.plant.diagram or not (task := task_of_rules(self.task)):
             return {}
         derivative = bool(task.controller.with_role(Role.DERIVATIVE))
         found = rule_gains(self.plant, derivative, task.limits.get(NOISE_GAIN.name))
@@ -157,10 +205,18 @@ class Result:
             found = {name: gains for name, gains in held.items() if gains}
         return {name: assess(self.plant, task, gains) for name, gains in found.items()}
 
-    def response(self, load: bool = False, horizon: float | None = None) -> Response:
-        """The loop's signals after a step of the set point, or of the load."""
+    def response(
+        self, load: bool = False, horizon: float | None = None, experiment: str | None = None
+    ) -> Response:
+        """The loop's signals after a step of the set point, or of the load.
+
+        In a diagram that is the first such step, unless an `experiment` is named.
+        """
         seconds = self.task.horizon if horizon is None else number("horizon", horizon, "positive")
-        return fine_response(self.plant, self.law, load, seconds)
+        if experiment is None:
+            return fine_response(self.plant, self.law, load, seconds)
+        plant = with_only_the_step_in(self.plant, experiment)
+        return fine_response(plant, self.law, plant.regulator, seconds)
 
     def plot(self, path: str | os.PathLike[str] | None = None, kind: str = "response") -> "Figure":
         """A matplotlib figure, saved if given a path. `gainsmith.plot` names the kinds."""
@@ -171,6 +227,7 @@ class Result:
 
     def _entries(self, names: Collection[str]) -> dict[str, object]:
         optional = {name: getattr(self, name) for name in _WHERE_THEY_APPLY}
+        names = [*names, *(_OF_A_DIAGRAM if self.plant.diagram else ())]
         entries = {name: getattr(self, name) for name in names}
         return entries | {name: value for name, value in optional.items() if value is not None}
 
@@ -223,23 +280,20 @@ def assess(
     step, load, signals = StepMetrics(), LoadMetrics(), dict[str, SignalMetrics]()
     missed: list[Shortfall] = []
     warnings = [failure] if failure else []
-    if failure and plant.regulator and polynomials(plant).is_stable(law):
+    if failure and plant.regulator and is_stable(plant, law):
         signals = {signal.name: SignalMetrics() for signal in plant.outputs}
     if not failure:
-        step, load, signals = loop_metrics(plant, law)
+        step, load, signals = (worst_metrics if plant.diagram else loop_metrics)(plant, law)
         if missed := shortfalls(plant, task.without_limits(*excused), law):
             warnings.append(f"The constraints are not met: {listed(missed)}.")
-        warnings += [
-            *advice.fragility(
-                loop_margins, task.default_limits.get(MS.name, task.limits.get(MS.name))
-            ),
-            *advice.near_running_away(plant, task, law),
-            *advice.within_errors(plant, task, law),
-            *advice.at_the_logs_pace(plant, law, loop_margins.ms),
-            *weak_integral(plant, task, law, step, load),
-            *advice.overshoot_from_limits(plant, task, law, step),
-            *advice.unsettled(plant, task, law, step),
-        ]
+        if plant.diagram:
+            warnings += [
+                *about_the_loops(plant, task, law),
+                *advice.near_running_away(plant, task, law),
+            ]
+        else:
+            warnings += _about_the_loop(plant, task, law, step, load)
+    warnings += about_the_pairing(plant)
     warnings += dependence_on_approximation(plant, task, named)
     warnings += about_the_target(plant, task, law, rests=not failure)
     return Result(
@@ -258,12 +312,27 @@ def assess(
     )
 
 
+def _about_the_loop(
+    plant: Plant, task: Task, law: Law, step: StepMetrics, load: LoadMetrics
+) -> list[str]:
+    found = margins(plant, law)
+    return [
+        *advice.fragility(found, task.default_limits.get(MS.name, task.limits.get(MS.name))),
+        *advice.near_running_away(plant, task, law),
+        *advice.within_errors(plant, task, law),
+        *advice.at_the_logs_pace(plant, law, found.ms),
+        *weak_integral(plant, task, law, step, load),
+        *advice.overshoot_from_limits(plant, task, law, step),
+        *advice.unsettled(plant, task, law, step),
+    ]
+
+
 def _control_noise(plant: Plant, law: Law) -> float | None:
     return finite_or_none(Figures.of(plant, law).control_noise[0]) if sensor_noise(plant) else None
 
 
 def _failure_to_settle(plant: Plant, law: Law) -> str | None:
-    if not polynomials(plant).is_stable(law):
-        return instability.explanation(plant, law)
+    if not is_stable(plant, law):
+        return (why_unstable if plant.diagram else instability.explanation)(plant, law)
     clauses = runaways(plant, law)
     return advice.running_away(clauses) if clauses else None

@@ -54,6 +54,8 @@ def _agree(pair: Iterable[float | None], share: float) -> bool:
 
 
 def _settling_time(plant: Plant, law: Law) -> float | None:
+    if plant.diagram:  # too slow to follow for each rounding
+        return None
     step = loop_metrics(plant, law)[0] if plant.regulator else response_metrics(plant, law, False)
     return step.settling_time
 

@@ -60,6 +60,8 @@ class Tradeoff:
 
 def _refuse_if_meaningless(result: Result) -> None:
     task, law = result.task, result.law
+    if result.loops and len({loop.controller for loop in result.loops}) > 1:
+        raise ValueError("the trade-off needs the same kind of controller in every loop")
     if task.controller.is_typed:
         lacks_integral = not law.integrates.any()
     else:
@@ -106,8 +108,8 @@ def _held_filter(result: Result) -> dict[str, float]:
     name = task.controller.with_role(Role.FILTER)
     if not name or task.searched(Role.FILTER) or (result.target and not task.bounds):
         return {}
-    if task.bounds and name in task.fixed:
-        return {name: task.fixed[name]}
+    if task.bounds and (own := name + task.controller.suffix(0)) in task.fixed:
+        return {name: task.fixed[own]}
     return {name: 0.0} if (result.law.excess > 0).any() else {}
 
 
@@ -115,7 +117,7 @@ def _held_limits(result: Result) -> dict[str, float]:
     """A design with no limit on noise gets the default one, or its own noise gain if higher."""
     plant, names = result.plant, (NOISE_GAIN.name, CONTROL_NOISE.name, RESPONSE_TIME.name)
     limits = {name: limit for name, limit in result.task.limits.items() if name in names}
-    if NOISE_GAIN.name not in limits:
+    if NOISE_GAIN.name not in limits and not plant.diagram:  # whose default is each loop's own
         own = float(Figures.of(plant, result.law).noise_gain[0])
         limits[NOISE_GAIN.name] = max(own, default_noise_gain(plant, None))
     return {CONTROL_NOISE.name: math.inf, **limits}
@@ -130,7 +132,8 @@ def _request(result: Result, bounds: Bounds, fixed: Mapping[str, float]) -> Requ
         robust=True,
         bounds=bounds,
         derivative_filter=next(iter(fixed.values()), None),
-        per_area=any(name not in controller.names for name in result.gains),
+        per_area=any(name not in controller.names for name in result.gains)
+        and not any(map(controller.suffix, range(result.plant.loops))),
     )
     if controller.target:  # whose default limits on overshoot would else hold, whatever Ms
         request["target"], request["target_options"] = result.target, controller.target.chosen
@@ -149,7 +152,11 @@ def _limits_on_ms(own: float | None) -> list[float]:
 def _tuned(result: Result, request: Request, max_ms: float) -> Result | None:
     count = len(result.task.controller.adjustable) * (2 if request.get("per_area") else 1)
     # Only a typed controller's search may have no pilot before it.
-    budget = None if result.task.controller.is_typed else _EVALUATIONS_PER_GAIN * count
+    budget = (
+        None
+        if result.task.controller.is_typed or result.plant.diagram
+        else _EVALUATIONS_PER_GAIN * count
+    )
     with_ms = cast(Request, {**request, MS.name: max_ms})
     try:
         found = tune(result.plant, budget=budget, **with_ms)

@@ -6,6 +6,7 @@ from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.simulation.base import Simulation
 from gainsmith.tuning.analysis.simulation.delayed import DelayedSimulation, derivative_gains
+from gainsmith.tuning.analysis.simulation.diagram import DiagramSimulation
 from gainsmith.tuning.analysis.simulation.exact import ExactSimulation
 from gainsmith.tuning.analysis.simulation.stepped import SteppedSimulation
 
@@ -17,6 +18,8 @@ def needs_stepping(plant: Plant) -> bool:
 def simulation(
     plant: Plant, controller: Controller, load: bool, horizon: float, steps: int
 ) -> Simulation:
+    if plant.diagram:
+        return DiagramSimulation(plant, controller, load, horizon, steps)
     if not needs_stepping(plant):
         return ExactSimulation(plant, controller, load, horizon, steps)
     if controller.is_pid or plant.actuator.sample_time or not plant.linear:
@@ -26,7 +29,7 @@ def simulation(
 
 def derivative_impulse(plant: Plant, law: Law) -> float:
     """The area of the impulse in the control when an ideal derivative meets the set-point step."""
-    if plant.regulator or plant.actuator.sample_time or plant.actuator.limited:
+    if plant.regulator or plant.diagram or plant.actuator.sample_time or plant.actuator.limited:
         return 0.0
     if plant.delay:
         return float(derivative_gains(law, SETPOINT)[:1].sum()) * plant.setpoint_step

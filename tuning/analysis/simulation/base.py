@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.frequency_model import frequency_model
 from gainsmith.tuning.analysis.law import Law
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.response import Response, step_sizes
 from gainsmith.tuning.kernels import exact
 from gainsmith.tuning.kernels.scoring import Scoring, unstable_cost
@@ -23,7 +23,7 @@ class Simulation(ABC):
     def __init__(self, plant: Plant, load: bool, horizon: float, steps: int) -> None:
         self.plant, self.horizon = plant, float(horizon)
         self.setpoint, self.load = step_sizes(plant, load)
-        self.polynomials = polynomials(plant)
+        self._model = frequency_model(plant)
         self.steps = min(steps, MAX_STEPS)
 
     @abstractmethod
@@ -31,11 +31,14 @@ class Simulation(ABC):
         """A function that gives each loop of a batch its score on these outputs' errors."""
 
     @abstractmethod
-    def _run(self, law: Law) -> tuple[Array, Array, Array]:
-        """Times, weights, and all outputs followed by all inputs."""
+    def response(self, law: Law) -> Response: ...
 
-    def response(self, law: Law) -> Response:
-        t, weights, values = self._run(law)
+    def responses(self, law: Law) -> list[Response]:
+        """One for each experiment, of which only a diagram has several."""
+        return [self.response(law)]
+
+    def named(self, t: Array, weights: Array, values: Array) -> Response:
+        """From all outputs followed by all inputs."""
         plant = self.plant
         names = [signal.name for signal in plant.outputs + plant.inputs]
         output, control = values[plant.scored[0]], values[len(plant.outputs)]
@@ -44,7 +47,7 @@ class Simulation(ABC):
 
     def if_stable(self, scorer: Scorer, batch: Law) -> Array:
         """An unstable loop is never simulated."""
-        growth = self.polynomials.growth_rates(batch)
+        growth = self._model.growth_rates(batch)
         stable = growth == 0
         if stable.all():
             return scorer(batch)

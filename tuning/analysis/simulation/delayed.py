@@ -11,8 +11,9 @@ from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK
 from gainsmith.plants.model import Array, Plant
 from gainsmith.plants.sampling import split_delay
 from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.propriety import most_cancellation
-from gainsmith.tuning.analysis.response import plant_rows
+from gainsmith.tuning.analysis.response import Response, plant_rows
 from gainsmith.tuning.analysis.simulation.base import (
     Scorer,
     Simulation,
@@ -50,7 +51,7 @@ class DelayedSimulation(Simulation):
         self._plant = delayed.DelayedPlant(
             dynamics=dynamics,
             outputs=self._outputs[[plant.measured[0], *range(len(plant.outputs))]],
-            scale=self.polynomials.scale,
+            scale=polynomials(plant).scale,
             fastest=float(np.abs(np.linalg.eigvals(plant.a)).max(initial=0.0)),
             most_cancellation=most_cancellation(controller),
             setpoint=self.setpoint,
@@ -75,11 +76,11 @@ class DelayedSimulation(Simulation):
         spread(delayed.delayed_costs, batch.polynomials, out, shared, grain=4)
         return out
 
-    def _run(self, law: Law) -> tuple[Array, Array, Array]:
+    def response(self, law: Law) -> Response:
         values = delayed.respond(law.polynomials, self._plant, True)
         slope, control = values[0], values[-1]
         with np.errstate(all="ignore"):
             for gain in derivative_gains(law, FEEDBACK):
                 slope = np.gradient(slope, self._t)
                 control -= gain * slope
-        return self._t, self._weights, values[1:]
+        return self.named(self._t, self._weights, values[1:])

@@ -8,9 +8,10 @@ import numpy as np
 from gainsmith.controllers.controller import Controller
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.propriety import most_cancellation
 from gainsmith.tuning.analysis.relative_degree import most_excess
-from gainsmith.tuning.analysis.response import plant_rows
+from gainsmith.tuning.analysis.response import Response, plant_rows
 from gainsmith.tuning.analysis.simulation.base import (
     Scorer,
     Simulation,
@@ -31,8 +32,8 @@ class ExactSimulation(Simulation):
         dynamics, self._outputs = plant_rows(plant, self.load)
         inputs = np.eye(plant.loops, self._outputs.shape[1], plant.order)
         self._experiment = exact.Experiment(
-            minors=self.polynomials.minors,
-            scale=self.polynomials.scale,
+            minors=polynomials(plant).minors,
+            scale=polynomials(plant).scale,
             most_excess=most_excess(plant, controller),
             most_cancellation=most_cancellation(controller),
             dynamics=dynamics,
@@ -63,10 +64,10 @@ class ExactSimulation(Simulation):
 
         return scores
 
-    def _run(self, law: Law) -> tuple[Array, Array, Array]:
-        loop = self.polynomials.open_loop(law)
+    def response(self, law: Law) -> Response:
+        loop = polynomials(self.plant).open_loop(law)
         t, weights, values = exact.respond(law.polynomials, loop, self._experiment)
-        return t, weights, values[:, : len(t)]
+        return self.named(t, weights, values[:, : len(t)])
 
     def impulse(self, law: Law) -> float:
         """The area of the impulse in the first control at the step."""

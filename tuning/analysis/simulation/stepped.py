@@ -14,6 +14,7 @@ from gainsmith.plants.model import Actuator, Array, Plant
 from gainsmith.plants.sampling import advance, split_delay, whole_horizon
 from gainsmith.tuning.analysis.law import Flags, Law
 from gainsmith.tuning.analysis.propriety import passes_slope
+from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.simulation.base import (
     MAX_STEPS,
     Scorer,
@@ -31,7 +32,7 @@ def may_skip_samples(plant: Plant, controller: Controller) -> bool:
     return bool(controller.target and not plant.discrete)
 
 
-def _as_the_kernel_runs_it(target: Target, actuator: Actuator, period: float) -> Scheme:
+def as_the_kernel_runs_it(target: Target, actuator: Actuator, period: float) -> Scheme:
     """About the operating point, and for a stand-in if the `period` is not the target's own."""
     scheme, resting = target.scheme(actuator.u_min, actuator.u_max), actuator.operating_input
     scheme = scheme._replace(i_min=scheme.i_min - resting, i_max=scheme.i_max - resting)
@@ -72,7 +73,7 @@ class SteppedSimulation(Simulation):
         delay_steps, switch = split_delay(delay, step)
         per_sample = round(period / step) or 1
         lead = 0.0 if period else max(step - actuator.sample_time, 0.0) / 2
-        self._scheme = _as_the_kernel_runs_it(target, actuator, period or step) if target else None
+        self._scheme = as_the_kernel_runs_it(target, actuator, period or step) if target else None
         self._t = np.append(np.arange(self.steps) * step, horizon)
         self._weights = np.convolve(np.diff(self._t), [0.5, 0.5])
         u_min, u_max = actuator.travel
@@ -159,12 +160,12 @@ class SteppedSimulation(Simulation):
         spread(stepped.stepped_costs, self._for_the_kernel(batch), out, shared, stepped.LANES)
         return out
 
-    def _run(self, law: Law) -> tuple[Array, Array, Array]:
+    def response(self, law: Law) -> Response:
         values = self._step_through(law.as_batch, self._plant.watched)[0]
         outputs = values[: len(self.plant.outputs)]
         with np.errstate(invalid="ignore"):
             outputs[:, -1] += (outputs[:, -2] - outputs[:, -1]) * self._plant.past_horizon
-        return self._t, self._weights, values
+        return self.named(self._t, self._weights, values)
 
     def errors_and_limits(self, batch: Law) -> tuple[Array, Flags]:
         """The scored errors as [candidate, output, sample], and where any limit acts."""

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from gainsmith.controllers.several import LoopControllers
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.diagrams.metrics import worst_metrics
+from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import named_law
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.metrics import response_metrics
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.design.problem import plain_cost
 from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.kernels.scoring import CEILING
@@ -21,11 +23,13 @@ _LEAST_OVERSHOOT = 0.2  # percentage points, below which a change in it is not w
 def _figures(plant: Plant, task: Task, named: Mapping[str, float]) -> dict[str, float] | None:
     """None for an unstable loop."""
     law = named_law(task.controller, named, plant.loops)
-    if not polynomials(plant).is_stable(law):
+    if not is_stable(plant, law):
         return None
     found = {_COST: plain_cost(plant, task, law), "Ms": margins(plant, law).ms}
     if not plant.regulator:
-        step = response_metrics(plant, law, False)
+        step = (
+            worst_metrics(plant, law)[0] if plant.diagram else response_metrics(plant, law, False)
+        )
         found |= {
             "the overshoot in %": step.overshoot,
             "the rise time": step.rise_time,
@@ -49,6 +53,8 @@ def dependence_on_approximation(
     if not task.controller.is_fractional or finer == used:
         return
     refined = replace(task, controller=replace(task.controller, oustaloup=finer))
+    if isinstance(task.controller, LoopControllers):
+        refined = replace(task, controller=task.controller.with_finer_powers())
     before, after = _figures(plant, task, named), _figures(plant, refined, named)
     if after and after[_COST] >= CEILING:  # so steep a law cannot be simulated on a wider band
         return

@@ -140,6 +140,8 @@ def _noisy_actuator(plant: Plant, task: Task, law: Law) -> Iterator[str]:
 def about_the_limits(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     """For a tuned loop that meets all that was stated."""
     yield from _gave_way(plant, task, law)
+    if plant.diagram:
+        return
     yield from _no_noise_limit(task, law)
     yield from _noisy_actuator(plant, task, law)
     yield from _large_overshoot(plant, task, law)

@@ -57,7 +57,9 @@ def near_running_away(plant: Plant, task: Task, law: Law) -> Iterator[str]:
         )
 
 
-def fragility(found: Margins, max_ms: float | None = None) -> Iterator[str]:
+def fragility(
+    found: Margins, max_ms: float | None = None, subject: str = "The loop"
+) -> Iterator[str]:
     """`max_ms` is the limit that the gains were already tuned under."""
     if found.ms is not None and found.ms <= FRAGILE_MS * 1.001:
         return
@@ -67,7 +69,7 @@ def fragility(found: Margins, max_ms: float | None = None) -> Iterator[str]:
     if max_ms:
         remedy = " Tune with a lower --max-ms." if max_ms > FRAGILE_MS else ""
     yield (
-        f"The loop is fragile (Ms {ms}, above {FRAGILE_MS:g}{phase}): a small error in the "
+        f"{subject} is fragile (Ms {ms}, above {FRAGILE_MS:g}{phase}): a small error in the "
         f"model can make it ring or go unstable.{remedy}"
     )
 
@@ -112,7 +114,8 @@ def _is_negligible(plant: Plant, task: Task, named: Mapping[str, float], name: s
 def on_bounds(plant: Plant, task: Task, named: Mapping[str, float]) -> Iterator[str]:
     for name, (low, high) in task.bounds.items():
         ours, role = name in task.worked_out, task.role_of(name)
-        is_picked_later = task.beta_range and name == task.controller.setpoint_weight
+        stem = task.controller.gain(name).name
+        is_picked_later = task.beta_range and stem == task.controller.setpoint_weight
         if low == high or (ours and role is Role.FILTER) or is_picked_later:
             continue
         if ours and task.is_held_below_continuous(plant):
@@ -143,6 +146,7 @@ def opposite_signs(plant: Plant, task: Task, named: Mapping[str, float]) -> Iter
         name
         for name in task.bounds
         if name in task.worked_out
+        and not plant.diagram
         and task.role_of(name) in TERMS
         and named[name] * shape(plant).sign < 0
     ]

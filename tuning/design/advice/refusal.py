@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import margins
-from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
+from gainsmith.tuning.design.advice.diagrams import about_the_pairing
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, with_a_weight
 from gainsmith.tuning.design.advice.targets import for_a_wider_zone
 from gainsmith.tuning.design.bounds.box import pilot_for
@@ -34,7 +35,7 @@ def _either(remedies: list[str]) -> str:
 
 def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) -> str:
     found = f"no stable gains were found in {evaluations} evaluations"
-    if shape(plant).integrators < 0 and not task.forgoes_integral:
+    if not plant.diagram and shape(plant).integrators < 0 and not task.forgoes_integral:
         return f"{found}: the plant's zero at s = 0 makes the control drift with any ki but 0"
     remedies = [] if thorough else [_SEARCH_HARDER]
     if task.has_stated_bounds:
@@ -42,8 +43,12 @@ def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) 
         remedies.append("widen the bounds and check their signs")
     if not task.controller.with_role(Role.DERIVATIVE):
         remedies.append("try --controller pid")
+    if plant.has_equations:
+        remedies.append(
+            "check that each loop can hold its measurement, and that no two fight for one"
+        )
     advice = _either(remedies) or "this plant may be beyond any PID controller"
-    return " ".join([f"{found}; {advice}.", *plant.notes])
+    return " ".join([f"{found}; {advice}.", *plant.notes, *about_the_pairing(plant)])
 
 
 class _Offer(NamedTuple):
@@ -62,6 +67,8 @@ def _offer(plant: Plant, task: Task, law: Law, requirement: Requirement) -> Iter
 
 def _sought(plant: Plant, task: Task, name: str, held: Mapping[str, float]) -> Iterator[_Offer]:
     """The nearest to one limit, if the other stated ones, the noise gain and `held` can be met."""
+    if plant.diagram:  # its pilot search has already come as near as it can
+        return
     task = task.without_limits(*(one for one in task.default_limits if one != NOISE_GAIN.name))
     last = {name: task.limits[name]}  # as a default, it is the last that a search attends to
     pilot = pilot_for(plant, replace(task, limits={**task.limits, **held}, default_limits=last))
@@ -99,7 +106,11 @@ def _what_is_within_reach(plant: Plant, task: Task, nearest: Law, missed: list[S
         for name in task.stated_limits
     ]
     if not (reachable := [option for option in options if option]):
-        return " Relaxing any one limit alone is not enough." if len(options) > 1 else ""
+        return (
+            " Relaxing any one limit alone is not enough."
+            if len(options) > 1 and not plant.diagram
+            else ""
+        )
     if len(options) == 1:
         return f" Within reach is {reachable[0]}."
     return f" With the other limits as they are, {_either(reachable)} is within reach."
@@ -110,7 +121,7 @@ def refusal(
 ) -> str:
     """A search is `thorough` with the default optimizer and budget; any other may have missed."""
     law = named_law(task.controller, nearest, plant.loops)
-    if not polynomials(plant).is_stable(law):
+    if not is_stable(plant, law):
         return _nothing_stable(plant, task, evaluations, thorough)
     found = shortfalls(plant, task, law)
     stated = [one for one in found if not task.is_default(one.limit or "")]
@@ -130,7 +141,7 @@ def refusal(
     within_reach = _what_is_within_reach(plant, task, law, stated)
     remedies = ["relax them"] if task.constrained and not within_reach else []
     if not plant.linear:
-        remedies.append(smaller_step)
+        remedies.append("state smaller steps" if plant.has_equations else smaller_step)
     where = ""
     if task.has_stated_bounds:
         where = " within the bounds"

@@ -102,6 +102,8 @@ def about_the_target(plant: Plant, task: Task, law: Law, rests: bool) -> Iterato
     if not (target := law.controller.target):
         return
     yield from _period_set_aside(target)
+    if plant.diagram:
+        return
     if polynomials(plant).is_stable(law):
         yield from _stalling(plant, task, law, target, rests)
     if rests:
@@ -165,6 +167,6 @@ def what_was_given_up(
     plant: Plant, task: Task, law: Law, cost: float, unrounded: float
 ) -> Iterator[str]:
     """For a tuned loop that meets its limits, and cost `unrounded` before its settings were."""
-    if target := task.controller.target:
+    if (target := task.controller.target) and not plant.diagram:
         yield from _price_of_little_overshoot(plant, task, law)
         yield from _price_of_rounding(target, law, cost, unrounded)

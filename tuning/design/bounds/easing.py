@@ -29,7 +29,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _eased(task: Task, requirement: Requirement, reached: float) -> Task:
+def eased(task: Task, requirement: Requirement, reached: float) -> Task:
     if not 0 < reached < math.inf:
         return task.without_limits(requirement.name)
     limit = _rounded(reached * _ROOM if requirement.is_ceiling else reached / _ROOM)
@@ -89,7 +89,7 @@ def _with_integral_action(plant: Plant, pilot: Pilot, attempt: Attempt) -> Pilot
         is_weak = abs(law.gain_with(Role.INTEGRAL)[0]) < _WEAK * pilot.sizes[name]
         if not (is_weak and (margins(plant, law).mt or 0.0) > 0.98 * task.limits[MT.name]):
             break
-        trial = attempt(_eased(task, MT, task.limits[MT.name]))
+        trial = attempt(eased(task, MT, task.limits[MT.name]))
         if not trial.cost < pilot.cost / 2:
             break
         pilot = trial
@@ -107,7 +107,7 @@ def within_reach(plant: Plant, task: Task, attempt: Attempt) -> Pilot:
         name = next(iter(pilot.missed), "")
         if not task.is_default(name):
             break
-        task = _eased(task, REQUIREMENTS[name], pilot.missed[name])
+        task = eased(task, REQUIREMENTS[name], pilot.missed[name])
         pilot = attempt(task)
     if pilot.runs_away:
         return _so_as_to_rest(task, pilot, attempt)

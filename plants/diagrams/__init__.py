@@ -1,0 +1,1 @@
+"""Block diagrams: from equations and loops to a `Plant`. Internal."""

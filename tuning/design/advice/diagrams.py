@@ -1,0 +1,199 @@
+"""What to tell the user about a diagram's loops, taken together."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gainsmith.controllers.controller import Role
+from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.diagrams.figures import DiagramFigures
+from gainsmith.tuning.analysis.diagrams.manual import in_manual, loops_to_spare
+from gainsmith.tuning.analysis.diagrams.margins import sharing_a_sensor
+from gainsmith.tuning.analysis.diagrams.metrics import ExperimentMetrics, all_experiments
+from gainsmith.tuning.analysis.diagrams.pairing import best_pairing, relative_gains
+from gainsmith.tuning.analysis.diagrams.scales import loop_scales
+from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid, spectrum
+from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
+from gainsmith.tuning.analysis.frequency_model import is_stable
+from gainsmith.tuning.analysis.law import Law
+from gainsmith.tuning.analysis.margins import margins_of_each_loop
+from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, OVERSHOOT, RELATIVE_NOISE_GAIN
+from gainsmith.tuning.design.task import Task
+
+_WEAK_PAIR, _STRONG_INTERACTION = 0.5, 10.0  # relative gains
+_COMMON_ERROR = 1.3  # a factor on all gains at once
+_LARGE_OVERSHOOT = 10.0
+_ROOM_TO_SPARE = 0.9  # of the limit on Ms
+
+
+def _numbers(loops: list[int]) -> str:
+    numbers = [str(loop + 1) for loop in loops]
+    return (
+        f"loop {numbers[0]}"
+        if len(loops) == 1
+        else f"loops {', '.join(numbers[:-1])} and {numbers[-1]}"
+    )
+
+
+def why_unstable(plant: Plant, law: Law) -> str:
+    model = spectrum(diagram_of(plant), plant.actuator.sample_time)
+    words = "The loop is unstable as a whole" if plant.loops > 1 else "The loop is unstable"
+    if real_part := model.worst_real_part(law):
+        words += f", with a pole at real part +{real_part:.3g}."
+    else:
+        words += ": a signal grows without limit, or never comes to rest."
+    for loop in range(plant.loops):
+        if model.is_stable(law, np.where(np.arange(plant.loops) == loop, -1.0, 1.0)):
+            return f"{words} It is stable with the other sign on the gains of loop {loop + 1}."
+    if model.is_stable(law, -1.0):
+        return f"{words} It is stable with the other sign on all gains."
+    for factor in (0.5, 0.2, 0.05, 2.0):
+        if model.is_stable(law, factor):
+            return f"{words} It is stable with all gains at {factor:g} times these."
+    return words
+
+
+def about_the_pairing(plant: Plant) -> Iterator[str]:
+    if not plant.diagram or (relative := relative_gains(plant.diagram)) is None:
+        return
+    loops, own = plant.diagram.loops, relative.diagonal()
+    worst = int(own.argmin())
+    if own[worst] < _WEAK_PAIR:
+        effect = "so the other loops do more to it than its own control does"
+        if own[worst] <= 0:
+            effect = "so it works only while the other loops do, and may run away if one stops"
+        pairing, remedy = best_pairing(relative), ""
+        if pairing and pairing != [*range(len(loops))]:
+            pairs = (
+                f"{loops[k].drives} with {loop.measures}"
+                for loop, k in zip(loops, pairing, strict=True)
+            )
+            remedy = f" Pair {', and '.join(pairs)}."
+        if own[worst] <= 0 or remedy:
+            yield (
+                f"The pairing is bad: loop {worst + 1} has a relative gain of {own[worst]:.3g}, "
+                f"{effect}.{remedy}"
+            )
+    if own.max() > _STRONG_INTERACTION:
+        yield (
+            f"The loops work against one another (a relative gain of {own.max():.3g}), so control "
+            "is slow, and a small error in the model changes it much."
+        )
+
+
+def _fragile_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    each, diagram = margins_of_each_loop(plant, law), diagram_of(plant)
+    worst = max(range(plant.loops), key=lambda loop: each[loop].ms or math.inf)
+    subject = f"Loop {worst + 1}" if plant.loops > 1 else "The loop"
+    yield from fragility(
+        each[worst], task.default_limits.get(MS.name, task.limits.get(MS.name)), subject
+    )
+    if (each[worst].ms or math.inf) > FRAGILE_MS:
+        return
+    for group, found in zip(sharing_a_sensor(diagram), each[plant.loops :], strict=True):
+        if (found.ms or math.inf) > FRAGILE_MS * 1.001:
+            yield (
+                f"The {_numbers(group)} act on one error, and are fragile together (Ms "
+                f"{found.ms or math.inf:.3g} at {diagram.loops[group[0]].measures}), though each "
+                "alone is not. Tune with --max-ms 1.6, which holds there too."
+            )
+            return
+    model = spectrum(diagram, plant.actuator.sample_time)
+    for factor in (_COMMON_ERROR, 1 / _COMMON_ERROR):
+        if not model.is_stable(law, factor):
+            yield (
+                f"The loops turn unstable if all gains change together, by a factor of "
+                f"{factor:.2g}. Their margins, each taken alone, do not show that."
+            )
+
+
+def _without_a_loop(plant: Plant, law: Law) -> Iterator[str]:
+    spare = loops_to_spare(diagram_of(plant))
+    if needed := [loop for loop in spare if not is_stable(plant, in_manual(law, loop))]:
+        which = _numbers(needed) if len(needed) == 1 else f"any of the {_numbers(needed)}"
+        yield f"With {which} in manual or at a limit, the other loops are unstable."
+
+
+def _held_by_noise_alone(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    if not (task.bounds and task.is_default(RELATIVE_NOISE_GAIN.name) and MS.name in task.limits):
+        return
+    diagram, limit = diagram_of(plant), task.limits[RELATIVE_NOISE_GAIN.name]
+    figures = DiagramFigures(plant, fine_grid(plant, law), law.as_batch, in_parts=True)
+    each = zip(figures.relative_noise_gain[0], margins_of_each_loop(plant, law), strict=False)
+    alone = {*range(plant.loops)}.difference(*sharing_a_sensor(diagram))
+    held = [
+        loop
+        for loop, (noise, found) in enumerate(each)
+        if loop in alone
+        and noise > 0.98 * limit
+        and (found.ms or 0.0) < _ROOM_TO_SPARE * task.limits[MS.name]
+        and found.gain is None
+    ]
+    if held:
+        yield (
+            f"In {_numbers(held)}, the noise limit alone decides the speed, since the model has "
+            "too little lag there. Add the real plant's fastest lags, or lower the gains with "
+            f"{NOISE_GAIN.option} or --bound."
+        )
+
+
+def _turned_signs(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    if not task.open_gains:
+        return
+    signs = [scale.sign for scale in loop_scales(diagram_of(plant))]
+    if turned := np.flatnonzero(law.gain_with(Role.INTEGRAL) * signs < 0).tolist():
+        yield f"In {_numbers(turned)}, the integral has the other sign than it would need alone."
+
+
+def _offsets(found: Mapping[str, ExperimentMetrics], law: Law) -> Iterator[str]:
+    for name, experiment in found.items():
+        for signal in experiment.iae:
+            end, peak = experiment.signals[signal].final_value, experiment.signals[signal].peak
+            if end and peak and abs(end) > 0.01 * abs(peak):
+                lacking = np.flatnonzero(~law.integrates).tolist()
+                cause = (
+                    f" There is no full integral action in {_numbers(lacking)}." if lacking else ""
+                )
+                yield f"After the step in {name}, {signal} ends at {end:.3g}, not at 0.{cause}"
+                return
+
+
+def _unsettled(plant: Plant, task: Task, found: Mapping[str, ExperimentMetrics]) -> Iterator[str]:
+    kind = "load" if task.after_load or plant.regulator else "setpoint"
+    times = [
+        one.signals[name].settling_time
+        for one in found.values()
+        if one.kind == kind
+        for name in one.iae
+    ]
+    longest = max((math.inf if time is None else time for time in times), default=0.0)
+    if longest > task.horizon:
+        needs = f" (it needs {longest:.4g} s)" if math.isfinite(longest) else ""
+        yield (
+            f"The response has not settled within the horizon of {task.horizon:.4g} s{needs}, "
+            "so the cost misses what comes after."
+        )
+
+
+def _large_overshoot(task: Task, found: Mapping[str, ExperimentMetrics]) -> Iterator[str]:
+    worst = max((one.step.overshoot or 0.0 for one in found.values()), default=0.0)
+    is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
+    if task.bounds and MS.name in task.limits and not is_limited and worst > _LARGE_OVERSHOOT:
+        yield (
+            f"The overshoot is {worst:.3g} %, which a limit on Ms does not prevent. "
+            f"Add {OVERSHOOT.option} 5, best with --controller 2dof-pi or 2dof-pid."
+        )
+
+
+def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+    """For a diagram that comes to rest."""
+    found = all_experiments(plant, law)
+    yield from _fragile_loops(plant, task, law)
+    yield from _without_a_loop(plant, law)
+    yield from _held_by_noise_alone(plant, task, law)
+    yield from _turned_signs(plant, task, law)
+    yield from _offsets(found, law)
+    yield from _unsettled(plant, task, found)
+    yield from _large_overshoot(task, found)

@@ -1,0 +1,1 @@
+"""What a diagram needs of its own on the way from a request to a problem."""
