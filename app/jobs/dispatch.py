@@ -93,6 +93,8 @@ def _sketch(request: Form, uploads: Uploads, say: Say) -> None:
         sliders_round(result)  # now, so that the first move need not wait for it
     if result:
         _show(request, source, design, result, is_exact, say)
+    else:
+        say({"no_sketch": True})
 
 
 def _tune(request: Form, uploads: Uploads, say: Say) -> None:

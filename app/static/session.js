@@ -96,6 +96,7 @@ const designListeners = {
   compiling: sayCompiling,
   charts: stage.takeCharts,
   summary: stage.takeSummary,
+  no_sketch: () => document.body.classList.add("outdated"),
   left_out: (message) => showError({ field: "pins", message }),
   progress(progress) {
     sayDoing(`Tuning: ${progress.spent} of ${progress.budget} evaluations`);

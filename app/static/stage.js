@@ -96,7 +96,9 @@ export function takeSummary({ behaviour, stable, limits, tables, warnings }) {
   byId("behaviour").textContent = behaviour.join(" ");
   byId("behaviour").classList.toggle("unstable", !stable);
   byId("limits").textContent = limits.length ? `Tuned within: ${limits.join(", ")}.` : "";
-  byId("tables").replaceChildren(...tables.map(table));
+  const [first, ...others] = tables.map(table);
+  byId("tables").replaceChildren(first);
+  byId("wide-tables").replaceChildren(...others);
   fillWithLines(byId("warnings"), warnings);
   hasSummary = true;
   arrangeCards();
