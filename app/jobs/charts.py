@@ -6,16 +6,15 @@ The page knows no signal, experiment or loop by name, and draws whatever these l
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from gainsmith.app.jobs.curves import curve, thinned_curve
 from gainsmith.app.protocol import Message
 from gainsmith.plants.model import Plant, Signal
-from gainsmith.reports.loops import window
+from gainsmith.reports.diagrams import View, drawn_outputs, seconds_of, views
+from gainsmith.reports.frequency import nyquist_curves
 from gainsmith.tuning.analysis.bode import Bode, band, bode
-from gainsmith.tuning.analysis.margins import nyquist
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.simulation import derivative_impulse
 from gainsmith.tuning.kernels.scoring import CEILING
@@ -25,38 +24,26 @@ _ROUND_LENGTHS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _LEAST_USE = 0.4  # of the time axis, before it is shortened
 _MOST_FOR_A_PIN = 3.0  # times what the design itself needs
 _MOST_GROWTH = 10.0  # over the second half of the time axis
+_MOST_EXPERIMENTS, _MOST_SIGNALS = 6, 12
 _KICK = 5.0  # times the range of what follows it
 
 
-class _Experiment(NamedTuple):
-    title: str
-    load: bool
-    signals: list[Signal]
-    aims: Mapping[str, float]  # where a signal should end, by its name
+_response = lru_cache(maxsize=32)(Result.response)
 
 
-def _experiments(plant: Plant) -> list[_Experiment]:
-    scored = [plant.outputs[k] for k in plant.scored]
-    signals, at_rest = [*scored, *plant.inputs], {one.name: 0.0 for one in scored}
-    if plant.regulator:
-        return [_Experiment("Load step", True, signals, at_rest)]
-    setpoint = f"Set-point step of {plant.setpoint_step:g} {scored[0].unit}"
-    load = f"Load step of {plant.load_step:g} {plant.inputs[0].unit}"
-    return [
-        _Experiment(setpoint.strip(), False, signals, {scored[0].name: plant.setpoint_step}),
-        _Experiment(f"{load.strip()} at the input", True, signals, at_rest),
-    ]
-
-
-_response = lru_cache(maxsize=16)(Result.response)
+def _title(plant: Plant, view: View) -> str:
+    if plant.has_equations or plant.regulator:
+        return view.title
+    unit = plant.inputs[0].unit if view.is_load else plant.outputs[plant.scored[0]].unit
+    return f"{view.title} of {view.size:g} {unit}".strip() + " at the input" * view.is_load
 
 
 @lru_cache(maxsize=32)
-def _window(result: Result, load: bool) -> float:
+def _window(result: Result, view: View) -> float:
     """Cut short for an unstable loop, whose last swing would else flatten all before it."""
-    seconds = window(result, load)
-    if not result.stable:
-        run = _response(result, load, seconds)
+    seconds = seconds_of(result, view)
+    if not (result.stable or view.name):
+        run = _response(result, view.is_load, seconds)
         reach = np.fmax.accumulate(np.abs(run.output))
         while (
             0
@@ -67,11 +54,11 @@ def _window(result: Result, load: bool) -> float:
     return seconds
 
 
-def _seconds(results: Sequence[Result], load: bool, shown: float | None) -> float:
+def _seconds(results: Sequence[Result], view: View, shown: float | None) -> float:
     """The axis stays as it is `shown` while it can, so that a faster loop looks faster."""
     own, *pinned = results
-    longest = max(_window(one, load) for one in (own, *(pin for pin in pinned if pin.stable)))
-    needed = min(longest, _MOST_FOR_A_PIN * _window(own, load))
+    longest = max(_window(one, view) for one in (own, *(pin for pin in pinned if pin.stable)))
+    needed = min(longest, _MOST_FOR_A_PIN * _window(own, view))
     if shown and _LEAST_USE * shown <= needed <= 1.1 * shown:
         return shown
     decade = 10.0 ** math.floor(math.log10(needed))
@@ -96,39 +83,41 @@ def _frame(signal: Signal, aim: float, responses: Sequence[Response]) -> tuple[l
     return [low - room, high + room], note
 
 
-def _experiment(one: _Experiment, results: Sequence[Result], shown: float | None) -> Message:
-    own, seconds = results[0], _seconds(results, one.load, shown)
-    responses = [_response(result, one.load, seconds) for result in results]
+def _experiment(
+    view: View, results: Sequence[Result], shown: Mapping[str, float | None]
+) -> Message:
+    own, plant = results[0], results[0].plant
+    seconds = _seconds(results, view, shown.get(_title(plant, view)))
+    responses = [_response(result, view.is_load, seconds, view.name) for result in results]
     # An unstable pin would flatten the rest.
     framed = [
         run
         for run, result in zip(responses, results, strict=True)
         if result.stable or result is own
     ]
-    impulse = 0.0 if one.load else derivative_impulse(own.plant, own.law)
+    impulse = 0.0 if view.is_load or plant.diagram else derivative_impulse(plant, own.law)
     signals = []
-    for signal in one.signals:
-        extent, note = _frame(signal, one.aims.get(signal.name, 0.0), framed)
-        if impulse and signal in own.plant.inputs:
+    for signal in [*drawn_outputs(plant), *plant.inputs][:_MOST_SIGNALS]:
+        aim = view.size if signal.name == view.follower else 0.0
+        extent, note = _frame(signal, aim, framed)
+        if impulse and signal in plant.inputs:
             note = f"after an impulse of area {impulse:.3g}"
         signals.append(
             {
                 "name": signal.name,
                 "unit": signal.unit,
-                "aim": one.aims.get(signal.name),
+                "aim": None if signal in plant.inputs else aim,
                 "range": extent,
                 "note": note,
                 "curves": [thinned_curve(run.t, run.signals[signal.name]) for run in responses],
             }
         )
-    return {"title": one.title, "seconds": seconds, "signals": signals}
+    return {"title": _title(plant, view), "seconds": seconds, "signals": signals}
 
 
 def experiments(results: Sequence[Result], shown: Mapping[str, float | None]) -> list[Message]:
     """`shown` has the length of each time axis that is on the page now, by its title."""
-    return [
-        _experiment(one, results, shown.get(one.title)) for one in _experiments(results[0].plant)
-    ]
+    return [_experiment(view, results, shown) for view in views(results[0])[:_MOST_EXPERIMENTS]]
 
 
 def _bode(design: int, one: Bode) -> Message:
@@ -154,7 +143,7 @@ def _loop_name(plant: Plant, loop: int) -> str:
 
 
 def bode_loops(results: Sequence[Result]) -> list[Message]:
-    """Of several loops, those that have the worst margins."""
+    """Each of a diagram's loops; of two areas, those that have the worse margins."""
     drawn = _with_feedback(results)
     bands = np.array([band(one.plant, one.law) for one in drawn.values()])
     loops: dict[int, list[Message]] = {}
@@ -168,15 +157,22 @@ def bode_loops(results: Sequence[Result]) -> list[Message]:
 
 
 def nyquist_loops(results: Sequence[Result]) -> list[Message]:
-    curves = []
+    """Each of a diagram's loops; of two areas, the one with the higher Ms."""
+    plant, loops = results[0].plant, dict[int, list[Message]]()
     for design, result in _with_feedback(results).items():
-        points = nyquist(result.plant, result.law)
-        points[~(np.abs(points) < 50)] = np.nan
-        curves.append(
-            {"design": design, "ms": result.margins.ms, **curve(points.real, points.imag)}
-        )
-    name = "The loop with the highest Ms" if results[0].plant.loops > 1 else "Loop gain"
-    return [{"name": name, "curves": curves}]
+        for loop, (_, points, ms) in enumerate(nyquist_curves("", result)):
+            near = np.where(np.abs(points) < 50, points, np.nan)
+            loops.setdefault(loop, []).append(
+                {"design": design, "ms": ms, **curve(near.real, near.imag)}
+            )
+    is_worst = plant.loops > 1 and not plant.diagram
+    return [
+        {
+            "name": "The area with the higher Ms" if is_worst else _loop_name(plant, loop),
+            "curves": curves,
+        }
+        for loop, curves in loops.items()
+    ]
 
 
 def convergence(result: Result) -> Message:

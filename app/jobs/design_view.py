@@ -9,6 +9,7 @@ from gainsmith.app.jobs.downloads import code_period, offered
 from gainsmith.app.jobs.sources import Source
 from gainsmith.app.jobs.wording import for_the_page
 from gainsmith.app.protocol import Message
+from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.loop_tables import results_table, signals_table
 from gainsmith.reports.settings import remarks
@@ -21,7 +22,10 @@ from gainsmith.tuning.results.result import Result
 def summary(results: Mapping[str, Result]) -> Message:
     """Of the first result, with the pinned ones beside it in the table."""
     result = next(iter(results.values()))
-    tables = [results_table(results), signals_table(result)]
+    more = [signals_table(result)]
+    if result.plant.has_equations:
+        more = [*diagram_tables(result), pairing_table(result.plant)]
+    tables = [results_table(results), *more]
     return {
         "behaviour": behaviour_lines(result),
         "stable": result.stable,
@@ -51,7 +55,11 @@ def _remarks(result: Result) -> list[str]:
     controller = result.task.controller
     if controller.target:
         return [*map(for_the_page, remarks(result, controller.target))]
-    if not (controller.is_pid and controller.setpoint_weight) or result.plant.regulator:
+    if (
+        not (controller.is_pid and controller.setpoint_weight)
+        or result.plant.regulator
+        or result.loops
+    ):
         return []
     weighted = "kp·(beta·r − y) + ki/s·(r − y)"
     if result.law.named["kd"].any():

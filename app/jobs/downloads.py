@@ -8,7 +8,7 @@ from gainsmith.app.jobs.form import Form, blaming, optional_number
 from gainsmith.app.jobs.sources import Source, fit_of
 from gainsmith.app.protocol import Message
 from gainsmith.controllers.export import SETTINGS, SUFFIXES
-from gainsmith.reports.loop_tables import response_csv
+from gainsmith.reports.diagram_tables import result_csv
 from gainsmith.reports.overlay import plot
 from gainsmith.reports.style import FORMATS, rendered
 from gainsmith.tuning.results.deploy import export, export_warnings
@@ -65,7 +65,7 @@ def _data(source: Source, result: Result, what: str) -> str | bytes:
         case "result":
             return json_text(result.to_dict())
         case "csv":
-            return response_csv(result.plant, result.response())
+            return result_csv(result)
         case "model":
             return fit_of(source).to_toml()
         case "source":

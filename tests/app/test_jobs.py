@@ -14,6 +14,7 @@ from served import tuning
 from support import ROOT
 
 OVEN = {"kind": "example", "value": "oven.toml"}
+CASCADE = {"kind": "example", "value": "cascade.toml"}
 
 
 @pytest.fixture
@@ -53,6 +54,7 @@ def test_every_example_and_preset_opens(ask):
     [
         tuning("-2/(s+1)^3", controller="pi", speed="3", aggression="-4"),
         tuning("hfe", controller="pi"),
+        typed(CASCADE, "kp1=2,ki1=4,kp2=0.1,ki2=0.04"),
         tuning("avr", mode="optimizer", optimizer="cma-es", budget="90", seed="3", bounds="kp=0:1"),
         typed(OVEN, "pid_Kp: 9 pid_Ki: 0.1", target="klipper", target_options={"max_power": "0.9"}),
         typed({**OVEN, "settings": {"u_max": "80", "other_settings": "delay=3"}}, "Kp=2, Ti=90"),
@@ -60,7 +62,7 @@ def test_every_example_and_preset_opens(ask):
     ],
 )
 def test_the_command_gives_the_same_result(ask, run_commands, request_):
-    shutil.copy(ROOT / "examples" / "oven.toml", ".")
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     command = ask(request_)["take_away"]["command"]
     assert json.loads(file_of(ask, request_, "result")) == run_commands(command, "--json").json
 
@@ -75,6 +77,15 @@ def test_a_saved_result_opens_with_its_own_settings(ask, uploads, run_commands, 
     request = {"job": "tune", "source": source, "design": design}
     (tmp_path / "result.json").write_bytes(file_of(ask, request, "result"))
     assert run_commands(ask(request)["take_away"]["command"], "--json").json == saved.to_dict()
+
+
+def test_a_diagram_has_each_step_and_each_loop_and_follows_a_slider(ask):
+    request = {**tuning("", controller="pi", aggression="-5"), "source": CASCADE}
+    sent = ask(request)
+    titles = [one["title"] for one in sent["charts"]["response"]]
+    assert titles == ["Step of 1 in r", "Step of 1 in leak"]
+    assert len(sent["charts"]["bode"]) == len(sent["charts"]["nyquist"]) == 2
+    assert json.loads(file_of(ask, request, "result"))["margins"]["ms"] < 1.4
 
 
 def test_a_pin_is_judged_on_the_plant_as_it_is_now(ask):

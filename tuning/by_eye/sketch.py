@@ -147,6 +147,8 @@ def sketch(
     `near` are the gains of a design under much the same limits.
     """
     plant = default.plant
+    if plant.diagram:  # whose loops need scales and checks of their own
+        return None
     try:
         task = _starting_at(plant, _with_other_limits(default, limits), default.task, near)
         task = _starting_at(plant, task, default.task, _roughly(Problem(plant, task)))

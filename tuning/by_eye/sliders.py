@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from gainsmith.tuning.analysis.figures import Figures, own_frequency
+from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.by_eye.sketch import sketch
 from gainsmith.tuning.design.default_limits import with_limits
 from gainsmith.tuning.design.requirements import (
@@ -21,7 +21,9 @@ from gainsmith.tuning.design.requirements import (
     NOISE_GAIN,
     OVERSHOOT,
     RESPONSE_TIME,
+    keywords,
 )
+from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.rounding import significant
 
@@ -62,7 +64,7 @@ class Sliders:
             task = with_limits(self.default.plant, self.default.task, stated, {}, robust=True)
             own = self.default.task.limits
             stated |= {name: limit for name, limit in own.items() if name not in task.limits}
-        return {name: _typed(name, limit) for name, limit in stated.items()}
+        return {name: _typed(name, limit) for name, limit in stated.items() if name in keywords()}
 
     def _for_speed(self, speed: float) -> dict[str, float]:
         if speed < 0:
@@ -96,7 +98,7 @@ class Sliders:
     @property
     def _response_time(self) -> float:
         plant = self.default.plant
-        seconds = float(Figures.of(plant, self.default.law).response_time[0])
+        seconds = reached(plant, self.default.task, self.default.law, RESPONSE_TIME)
         return seconds if 0 < seconds < math.inf else 2 / own_frequency(plant)
 
     def reaches(self, position: Position) -> bool:
@@ -113,6 +115,8 @@ def _typed(name: str, limit: float) -> float:
 def sliders_round(default: Result) -> Sliders:
     """With ends that can be met, for the result of a robust `tune` with no stated limit."""
     whole = Sliders(default)
+    if default.plant.diagram:  # which has no sketch to try the ends with
+        return whole
     slower = [whole] + [
         replace(whole, slow_share=share, margin_for_slowness=_AGGRESSIVE) for share in _SHARES_TRIED
     ]
