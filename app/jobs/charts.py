@@ -65,7 +65,9 @@ def _seconds(results: Sequence[Result], view: View, shown: float | None) -> floa
     return next(decade * length for length in _ROUND_LENGTHS if decade * length >= 0.999 * needed)
 
 
-def _frame(signal: Signal, aim: float, responses: Sequence[Response]) -> tuple[list[float], str]:
+def _frame(
+    signal: Signal, aim: float, responses: Sequence[Response], may_kick: bool
+) -> tuple[list[float], str]:
     """The range to draw, and a note if that leaves out a derivative's kick."""
 
     def extent(from_share: float) -> tuple[float, float]:
@@ -76,7 +78,7 @@ def _frame(signal: Signal, aim: float, responses: Sequence[Response]) -> tuple[l
 
     (low, high), (later_low, later_high) = extent(0.0), extent(0.02)
     peak, later, note = max(low, high, key=abs), later_high - later_low, ""
-    if abs(peak) > _KICK * later > 0:
+    if may_kick and abs(peak) > _KICK * later > 0:
         low, high = max(low, later_low - later), min(high, later_high + later)
         note = f"a peak of {peak:.3g} is off the scale"
     room = 0.06 * (high - low) or 1.0
@@ -99,7 +101,7 @@ def _experiment(
     signals = []
     for signal in [*drawn_outputs(plant), *plant.inputs][:_MOST_SIGNALS]:
         aim = view.size if signal.name == view.follower else 0.0
-        extent, note = _frame(signal, aim, framed)
+        extent, note = _frame(signal, aim, framed, signal in plant.inputs and not view.is_load)
         if impulse and signal in plant.inputs:
             note = f"after an impulse of area {impulse:.3g}"
         signals.append(
