@@ -30,11 +30,11 @@ from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.result import Result, assess
 
 _REACH = 100.0  # times a gain of the design nearby
-_LEVELS = 2.0 ** np.array([-4, -3, -2, -1.5, -1, -0.6, -0.3, -0.1, 0, 0.15, 0.4, 0.8])
-_PACES = 2.0 ** np.array([-3, -2, -1, -0.4, 0, 0.4])
+_LEVELS = 2.0 ** np.array([-4, -3, -2, -1.4, -1, -0.7, -0.45, -0.25, -0.1, 0, 0.12, 0.25, 0.4, 0.6])
+_PACES = 2.0 ** np.array([-2.5, -1.7, -1, -0.5, -0.25, 0, 0.25, 0.5])
 _OF_THE_INTEGRAL = 2.0 ** (np.arange(-8, 24) / 8)
 _POPULATION = 32  # as many as the stepped kernel simulates side by side
-_GENERATIONS = 10
+_GENERATIONS = 12
 _STEPS_PER_RADIAN, _FEWEST_STEPS = 16, 256
 _WEIGHTS_TRIED = 21
 # Of the logarithm of each gain.
