@@ -86,7 +86,11 @@ class Equations:
 
     def _add(self, name: str, value: Sum) -> None:
         _check_terms(value)
-        self.sums[name], self.places[name] = value, self._place
+        own = {
+            source._replace(equation=name if source.delay else ""): one
+            for source, one in value.terms.items()
+        }
+        self.sums[name], self.places[name] = Sum(own), self._place
         if sum(len(one.terms) for one in self.sums.values()) > _MOST_TERMS:
             raise Unreadable(f"the diagram is past the limit of {_MOST_TERMS:,} terms")
 

@@ -13,10 +13,12 @@ MAX_TERMS = 200
 
 
 class Source(NamedTuple):
-    """A signal as it was a dead time ago."""
+    """A signal as it was a dead time ago. Each equation has dead times of its own, since the
+    one in a plant and the one in its predictor are only meant to be the same."""
 
     signal: str = NO_SIGNAL
     delay: Fraction = Fraction(0)
+    equation: str = ""
 
 
 @dataclass(frozen=True, eq=False)

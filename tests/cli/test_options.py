@@ -32,7 +32,7 @@ def test_a_new_requirement_needs_no_other_edit_to_have_its_option(monkeypatch):
 def test_the_help_lists_each_option_once_and_the_usual_ones_first(cli):
     flags = re.findall(r"^  (--[a-z-]+)", cli("tune --help").out, re.MULTILINE)
     assert len(flags) == len({*flags})
-    assert {one.option for one in REQUIREMENTS.values()} <= {*flags}
+    assert {one.option for one in keywords().values()} <= {*flags}
     assert {"--for", "--controller", "--response-time", "--current", "--out"} <= {*flags[:8]}
 
 

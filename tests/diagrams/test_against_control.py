@@ -48,8 +48,10 @@ def test_each_loops_margins(seed, delayed):
         gain = -diagram.interconnected(opened=k)(1j * frequencies)
         assert found.margins.ms == pytest.approx(max(np.abs(1 / (1 + gain)).max(), 1), rel=2e-3)
         assert found.margins.mt == pytest.approx(np.abs(gain / (1 + gain)).max(), rel=2e-3)
-        phases = np.angle(-gain[1:][np.diff(np.abs(gain) > 1)], deg=True)
-        assert found.margins.phase == pytest.approx(min(phases, key=abs), abs=0.5)
+        size, k = np.abs(gain), np.flatnonzero(np.diff(np.abs(gain) > 1))
+        crossing = gain[k] + (gain[k + 1] - gain[k]) * (1 - size[k]) / (size[k + 1] - size[k])
+        phases = np.angle(-crossing, deg=True)
+        assert found.margins.phase == pytest.approx(min(phases, key=abs), abs=0.05)
     assert result.margins.ms == max(one.margins.ms for one in result.loops)
 
 

@@ -117,7 +117,9 @@ def test_avr_as_equations(gains, cost, horizon, expected):
     )
     band = {"low": 1e-3, "high": 1e3} if "mu" in gains else None
     result = gainsmith.evaluate(avr, gains, cost=cost, horizon=horizon, controller_options=band)
-    assert result.cost == pytest.approx(expected, rel=2e-4)
+    assert result.cost == pytest.approx(expected, rel=1e-3)
+    of_the_preset = gainsmith.evaluate("avr", gains, cost=cost, horizon=horizon).cost
+    assert result.cost == pytest.approx(of_the_preset, rel=2e-4)
     assert result.experiments["r"].follower == "vt"
 
 

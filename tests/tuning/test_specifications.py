@@ -155,7 +155,7 @@ def test_one_entry_makes_a_requirement(monkeypatch):
 
 
 def test_type_checkers_know_each_requirement():
-    assert REQUIREMENTS.keys() <= Request.__annotations__.keys()
+    assert keywords().keys() <= Request.__annotations__.keys()
 
 
 @pytest.mark.parametrize("seconds", [6, 8, 10])

@@ -137,15 +137,6 @@ class Figures(FrequencyFigures):
         return noise_gains(self.batch, own_frequency(self.plant), shape(self.plant).sign)
 
     @property
-    def ms_in_manual(self) -> Array:
-        return np.ones(len(self.batch))
-
-    @property
-    def relative_noise_gain(self) -> Array:
-        """Over the gain that a loop needs at the plant's frequency."""
-        return self.noise_gain / shape(self.plant).inverse_gain(own_frequency(self.plant))
-
-    @property
     def response_time(self) -> Array:
         """2/ω, where the loop gain is below 1 from ω on, and falls much as an integrator's does.
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.cold_start import cold_starts, states_its_cold_start
-from gainsmith.tuning.analysis.diagrams.manual import loops_to_spare
 from gainsmith.tuning.analysis.figures import own_frequency, sensor_noise
 from gainsmith.tuning.analysis.relative_degree import relative_degrees
 from gainsmith.tuning.analysis.shape import shape
@@ -16,7 +15,6 @@ from gainsmith.tuning.design.requirements import (
     COLD_OVERSHOOT,
     CONTROL_NOISE,
     MS,
-    MS_IN_MANUAL,
     MT,
     NOISE_GAIN,
     OVERSHOOT,
@@ -29,7 +27,6 @@ from gainsmith.tuning.design.task import Bounds, Task
 
 DEFAULT_MS = 1.6
 DEFAULT_MT = 1.4
-DEFAULT_MS_IN_MANUAL = 3.0  # else the least cost has one loop rely on another for its stability
 DEFAULT_OVERSHOOT = 5.0
 # Of the worst of several starts. A clamped integral winds up whatever the gains, and on a lab
 # heater 5 % would take nearly twice the integral time that this does.
@@ -103,8 +100,6 @@ def _of_a_diagram(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> d
     ):  # a filter that is fixed at 0
         limits[RELATIVE_NOISE_GAIN.name] = NOISE_FACTOR
     if MS.name not in stated:
-        if plant.diagram and loops_to_spare(plant.diagram):
-            limits[MS_IN_MANUAL.name] = DEFAULT_MS_IN_MANUAL
         limits[MT.name] = DEFAULT_MT
     has_weights = MS.name not in stated and _weight_is_free(plant, task, bounds)
     if plant.has_a_step_to_follow and (has_weights or controller.target):

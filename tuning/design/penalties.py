@@ -85,9 +85,13 @@ class Gauge:
 
 
 class DiagramGauge(Gauge):
+    is_fine = False
+
     @cached_property
     def _frequencies(self) -> Grid:
-        return spectrum(diagram_of(self.plant), self.plant.actuator.sample_time).grid(self._typical)
+        return spectrum(diagram_of(self.plant), self.plant.actuator.sample_time).grid(
+            self._typical, self.is_fine
+        )
 
     @cached_property
     def _steps(self) -> DiagramSteps:
@@ -107,6 +111,12 @@ class DiagramGauge(Gauge):
         return np.concatenate(
             [requirement.measure(self.figures(part, requirement.of_the_step)) for part in parts]
         )
+
+
+class FineDiagramGauge(DiagramGauge):
+    """On the frequencies of the final check."""
+
+    is_fine = True
 
 
 def gauge_of(plant: Plant, task: Task, typical: Law) -> Gauge:

@@ -32,7 +32,7 @@ from gainsmith.tuning.design import targeting
 from gainsmith.tuning.design.bounds import box
 from gainsmith.tuning.design.bounds.horizon import timed
 from gainsmith.tuning.design.default_limits import with_limits
-from gainsmith.tuning.design.diagrams import pilot
+from gainsmith.tuning.design.diagrams import horizon, pilot
 from gainsmith.tuning.design.diagrams import searched_gains as of_diagrams
 from gainsmith.tuning.design.diagrams.controllers import (
     for_each_loop,
@@ -106,10 +106,10 @@ def _base_task(
         if preset:
             return replace(task, horizon=preset.horizon)
         return replace(task, worked_out=(HORIZON,))
-    horizon = number("the horizon", stated, "positive")
-    if not 1e-15 <= horizon <= 1e15:
-        raise ValueError(f"the horizon must be from 1e-15 to 1e15 seconds, not {horizon:g}")
-    return replace(task, horizon=horizon)
+    seconds = number("the horizon", stated, "positive")
+    if not 1e-15 <= seconds <= 1e15:
+        raise ValueError(f"the horizon must be from 1e-15 to 1e15 seconds, not {seconds:g}")
+    return replace(task, horizon=seconds)
 
 
 def _or_else(stated: object, usual: object) -> object:
@@ -168,7 +168,7 @@ def evaluation_task(
     task = _base_task(plant, request, controller, cost, preset)
     if plant.diagram:
         task = replace(task, fixed=cast(Mapping[str, float], given))
-        return pilot.timed(plant, task, _defined_law(plant, task))
+        return horizon.timed(plant, task, _defined_law(plant, task))
     task = replace(task, fixed=complete_gains(task.controller, given, plant.loops))
     law = named_law(task.controller, task.fixed, plant.loops)
     refuse_unless_any_closes(plant, law.as_batch)

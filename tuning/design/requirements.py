@@ -7,6 +7,7 @@ a table. The command line reads this file for its help, so it imports nothing he
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from gainsmith.plants.parameters import number
@@ -93,20 +94,6 @@ NOISE_GAIN = Requirement(
     lambda figures: figures.noise_gain,
     margin=-1e-12,  # a searched filter is lengthened to meet it exactly
 )
-RELATIVE_NOISE_GAIN = Requirement(
-    "max_relative_noise_gain",
-    "relative noise gain",
-    "Over the gain that each loop of a diagram needs, since their units differ.",
-    lambda figures: figures.relative_noise_gain,
-    is_keyword=False,
-)
-MS_IN_MANUAL = Requirement(
-    "max_ms_in_manual",
-    "Ms with a loop in manual",
-    "Of a diagram's other loops, while any one that drives the plant stands still.",
-    lambda figures: figures.ms_in_manual,
-    is_keyword=False,
-)
 OVERSHOOT = Requirement(
     "max_overshoot",
     "overshoot",
@@ -181,6 +168,25 @@ CONTROL_NOISE = Requirement(
     lambda figures: figures.control_noise,
 )
 
+
+def _of_a_diagram(figure: str, label: str, meaning: str) -> Requirement:
+    return Requirement(f"max_{figure}", label, meaning, attrgetter(figure), is_keyword=False)
+
+
+RELATIVE_NOISE_GAIN = _of_a_diagram(
+    "relative_noise_gain",
+    "relative noise gain",
+    "Over the gain that each loop needs, since their units differ.",
+)
+MS_IN_MANUAL = _of_a_diagram(
+    "ms_in_manual",
+    "Ms with a loop in manual",
+    "Of the rest, while any that drives the plant stands still.",
+)
+MS_MISTIMED = _of_a_diagram(
+    "ms_mistimed", "Ms with a dead time 10 % off", "With any one of several longer or shorter."
+)
+
 REQUIREMENTS = {
     requirement.name: requirement
     for requirement in (
@@ -197,6 +203,7 @@ REQUIREMENTS = {
         CONTROL_NOISE,
         RELATIVE_NOISE_GAIN,
         MS_IN_MANUAL,
+        MS_MISTIMED,
     )
 }
 

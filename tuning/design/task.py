@@ -145,7 +145,8 @@ class Task:
         dropped = [name for name in self.open_gains if not any(self.bounds[name])]
         count = len(self.bounds) - len(dropped)
         if isinstance(self.controller, LoopControllers) and self.default_limits:
-            return min(300 * count, 3000)  # its pilot has followed the gradients to the end
+            # Its pilot has followed the gradients, and among many gains no search adds to that.
+            return min(300 * count, 20_000 // count)
         return (1000 if is_smooth and not is_hard else 1500) * count
 
     @property

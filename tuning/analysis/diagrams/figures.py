@@ -1,6 +1,7 @@
 """The figures that a requirement can limit, for each stable candidate on a diagram."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +11,9 @@ from gainsmith.tuning.analysis.costs import peak_slack
 from gainsmith.tuning.analysis.diagrams.manual import in_manual, loops_to_spare
 from gainsmith.tuning.analysis.diagrams.margins import LoopGains, peaks_by_band, with_shared_sensors
 from gainsmith.tuning.analysis.diagrams.metrics import experiment_metrics
+from gainsmith.tuning.analysis.diagrams.mistiming import mistimed
 from gainsmith.tuning.analysis.diagrams.scales import loop_scales
-from gainsmith.tuning.analysis.diagrams.spectrum import Grid, spectrum
+from gainsmith.tuning.analysis.diagrams.spectrum import Grid, Spectrum, spectrum
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of, final_values
 from gainsmith.tuning.analysis.law import Complex, Law, noise_gains
 from gainsmith.tuning.analysis.simulation.diagram import DiagramSimulation
@@ -71,6 +73,7 @@ class DiagramFigures:
         in_parts: bool = False,
     ) -> None:
         self._plant, self._diagram, self._grid = plant, diagram_of(plant), grid
+        self._period = plant.actuator.sample_time
         self._batch, self._steps, self._in_parts = batch, steps, in_parts
 
     def _highest(self, parts: Array) -> Array:
@@ -82,7 +85,7 @@ class DiagramFigures:
 
     @cached_property
     def _sensitivities(self) -> Complex:
-        model = spectrum(self._diagram, self._plant.actuator.sample_time)
+        model = spectrum(self._diagram, self._period)
         return with_shared_sensors(self._diagram, model.sensitivities(self._batch, self._grid))
 
     @cached_property
@@ -93,14 +96,22 @@ class DiagramFigures:
     def ms(self) -> Array:
         return self._highest(peaks_by_band(self._sensitivities, self._grid))
 
+    def _worst_ms(self, cases: Iterable[tuple[Spectrum, Law, Grid]]) -> Array:
+        peaks = [np.ones((len(self._batch), 1))]
+        for model, batch, grid in cases:
+            ms = peaks_by_band(model.sensitivities(batch, grid), grid).max(-1)
+            peaks.append(np.where(model.growth_rates(batch)[:, None] > 0, np.inf, ms))
+        return self._highest(np.hstack(peaks))
+
     @property
     def ms_in_manual(self) -> Array:
-        model, peaks = spectrum(self._diagram, self._plant.actuator.sample_time), []
-        for loop in loops_to_spare(self._diagram):
-            others = in_manual(self._batch, loop)
-            ms = peaks_by_band(model.sensitivities(others, self._grid), self._grid).max(-1)
-            peaks.append(np.where(model.growth_rates(others)[:, None] > 0, np.inf, ms))
-        return self._highest(np.hstack(peaks or [np.ones((len(self._batch), 1))]))
+        model, loops = spectrum(self._diagram, self._period), loops_to_spare(self._diagram)
+        return self._worst_ms((model, in_manual(self._batch, loop), self._grid) for loop in loops)
+
+    @property
+    def ms_mistimed(self) -> Array:
+        models = mistimed(self._diagram, self._period, self._grid)
+        return self._worst_ms((model, self._batch, grid) for model, grid in models)
 
     @property
     def mt(self) -> Array:

@@ -96,14 +96,27 @@ class Spectrum:
     def is_stable(self, law: Law, factor: float | Array = 1.0) -> bool:
         return bool(self.growth_rates(law.as_batch, factor)[0] == 0)
 
+    def _is_stable_as(self, plant: CutPlant, law: Law, hidden: int) -> bool:
+        """With no table, which would serve for this one law only."""
+        top, out = self._nodes[:1], np.empty(1)
+        self._winding(
+            law.polynomials[None], out, plant, top, _tabulated(plant, np.exp(top)), hidden
+        )
+        return not out[0]
+
+    def is_stable_with(self, law: Law, delays: Array) -> bool:
+        """Of a continuous loop, with other dead times."""
+        integrators = (law.polynomials[:, DENOMINATOR] != 0).argmax(-1)
+        hidden = hidden_poles(self._diagram, tuple(integrators.tolist()))
+        return self._is_stable_as(
+            self._plant._replace(delays=delays * self._plant.scale), law, hidden
+        )
+
     def worst_real_part(self, law: Law) -> float | None:
         """Of an unstable, continuous loop's poles, in 1/s; or None if that is 0 or infinite."""
 
         def has_poles_past(shift: float) -> bool:
-            plant, out = self._plant._replace(shift=shift), np.empty(1)
-            top = self._nodes[:1]
-            self._winding(law.polynomials[None], out, plant, top, _tabulated(plant, np.exp(top)), 0)
-            return bool(out[0])
+            return not self._is_stable_as(self._plant._replace(shift=shift), law, 0)
 
         low, high = 1e-6 * self._plant.slowest, 1e-4 / self._plant.vanishing_lag
         if self.period or not has_poles_past(low) or has_poles_past(high):
@@ -127,9 +140,9 @@ class Spectrum:
         resolved = (true * self._longest < most_lag).astype(float)
         return Grid(points, _tabulated(self._plant, points), true * self._plant.scale, resolved)
 
-    def grid_at(self, frequencies: Array) -> Grid:
+    def grid_at(self, frequencies: Array, most_lag: float = math.inf) -> Grid:
         """In rad/s; with a sample time, only those below Nyquist's."""
-        return self.grid_of(self._warped(frequencies / self._plant.scale))
+        return self.grid_of(self._warped(frequencies / self._plant.scale), most_lag)
 
     def sensitivities(self, batch: Law, grid: Grid) -> Complex:
         """S at each control with the other loops closed, as [candidate, loop, frequency]."""

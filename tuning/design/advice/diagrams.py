@@ -11,6 +11,7 @@ from gainsmith.tuning.analysis.diagrams.figures import DiagramFigures
 from gainsmith.tuning.analysis.diagrams.manual import in_manual, loops_to_spare
 from gainsmith.tuning.analysis.diagrams.margins import sharing_a_sensor
 from gainsmith.tuning.analysis.diagrams.metrics import ExperimentMetrics, all_experiments
+from gainsmith.tuning.analysis.diagrams.mistiming import SHARE, critical_delay
 from gainsmith.tuning.analysis.diagrams.pairing import best_pairing, relative_gains
 from gainsmith.tuning.analysis.diagrams.scales import loop_scales
 from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid, spectrum
@@ -18,7 +19,7 @@ from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins_of_each_loop
-from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility
+from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility, with_a_weight
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, OVERSHOOT, RELATIVE_NOISE_GAIN
 from gainsmith.tuning.design.task import Task
 
@@ -116,6 +117,14 @@ def _without_a_loop(plant: Plant, law: Law) -> Iterator[str]:
         yield f"With {which} in manual or at a limit, the other loops are unstable."
 
 
+def _mistimed(plant: Plant, law: Law) -> Iterator[str]:
+    if delay := critical_delay(diagram_of(plant), law):
+        yield (
+            f"The loop turns unstable if one dead time of {delay:g} s is {100 * SHARE:g} % off and "
+            "the others are not, as between a plant and its predictor."
+        )
+
+
 def _held_by_noise_alone(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     if not (task.bounds and task.is_default(RELATIVE_NOISE_GAIN.name) and MS.name in task.limits):
         return
@@ -129,7 +138,7 @@ def _held_by_noise_alone(plant: Plant, task: Task, law: Law) -> Iterator[str]:
         if loop in alone
         and noise > 0.98 * limit
         and (found.ms or 0.0) < _ROOM_TO_SPARE * task.limits[MS.name]
-        and found.gain is None
+        and (found.gain or 0.0) < 1
     ]
     if held:
         yield (
@@ -181,9 +190,11 @@ def _large_overshoot(task: Task, found: Mapping[str, ExperimentMetrics]) -> Iter
     worst = max((one.step.overshoot or 0.0 for one in found.values()), default=0.0)
     is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
     if task.bounds and MS.name in task.limits and not is_limited and worst > _LARGE_OVERSHOOT:
+        remedy = with_a_weight(task.controller)
+        weight = f", best with {remedy}" if remedy else ""
         yield (
             f"The overshoot is {worst:.3g} %, which a limit on Ms does not prevent. "
-            f"Add {OVERSHOOT.option} 5, best with --controller 2dof-pi or 2dof-pid."
+            f"Add {OVERSHOOT.option} 5{weight}."
         )
 
 
@@ -192,6 +203,7 @@ def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     found = all_experiments(plant, law)
     yield from _fragile_loops(plant, task, law)
     yield from _without_a_loop(plant, law)
+    yield from _mistimed(plant, law)
     yield from _held_by_noise_alone(plant, task, law)
     yield from _turned_signs(plant, task, law)
     yield from _offsets(found, law)

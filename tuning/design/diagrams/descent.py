@@ -16,7 +16,7 @@ _DIFFERENCE = 1e-4
 _WIDEST_REACH, _NARROWEST_REACH = 1.0, 0.02
 _ITERATIONS = 20
 _INSIDE = 1e-3  # it aims so far within the constraints, since it comes at them from outside
-_IN_PLAY = -0.5  # a constraint with more room than this is left out of a round
+_IN_PLAY = -1.0  # a constraint with more room than this is left out of a round
 _WORTHWHILE = 1e-3
 _UNSTABLE = 10.0
 

@@ -69,7 +69,8 @@ def _fragility(scout: Scout, points: Array) -> Array:
     growth = scout.growth(batch)
     found = 2 + np.log1p(growth)
     if (stable := growth == 0).any():
-        found[stable] = scout.excesses(_TOLERABLE, batch[stable]).max(1).clip(0) / 11
+        excess = scout.excesses(_TOLERABLE, batch[stable]).max(1).clip(0)
+        found[stable] = excess / (1 + excess)
     return found
 
 

@@ -5,104 +5,69 @@ From there it meets the limits one by one, letting a default give way where it m
 the task's own cost.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from gainsmith.controllers.controller import TERMS, Role
-from gainsmith.plants.model import Array, Plant
-from gainsmith.tuning.analysis.diagrams.metrics import settling_horizon
-from gainsmith.tuning.analysis.diagrams.time_grid import loop_frequencies
+from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.diagrams.margins import sharing_a_sensor
+from gainsmith.tuning.analysis.diagrams.mistiming import SHARE, critical_delay
+from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law, named_law
-from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
-from gainsmith.tuning.design.bounds.anchor import quick_search
-from gainsmith.tuning.design.bounds.easing import eased
+from gainsmith.tuning.design.diagrams.easing import within_reach
 from gainsmith.tuning.design.diagrams.first_guess import first_guess
+from gainsmith.tuning.design.diagrams.horizon import timed
 from gainsmith.tuning.design.diagrams.scouting import Scout, knee, unit
 from gainsmith.tuning.design.penalties import Penalties
-from gainsmith.tuning.design.requirements import MS, REQUIREMENTS
-from gainsmith.tuning.design.task import HORIZON, Task
+from gainsmith.tuning.design.requirements import (
+    MS,
+    MS_IN_MANUAL,
+    MS_MISTIMED,
+    MT,
+    REQUIREMENTS,
+)
+from gainsmith.tuning.design.shortfalls import reached
+from gainsmith.tuning.design.task import Task
 
-_LOOSEST_MS = 2.0
+_LOOSEST_MS, _MS_WHEN_UPSET = 2.0, 3.0
 _BOX_REACH = 3.0
-_SETTLED = 2e-3
-_RETIMINGS = 4
+_ATTEMPTS = 5
+_LEAST_INTEGRAL = 0.3  # of the most that the limits allow
 _BACKING_OFF = 0.8 ** np.arange(1, 16)
-_EVALUATIONS_PER_GAIN = 200
 
 
-def _horizon_for(plant: Plant, law: Law, tolerance: float) -> float:
-    usual = 30 / loop_frequencies(plant, law)[0] + 5 * plant.delay
-    found = (
-        [settling_horizon(plant, law, load, tolerance) for load in {True, plant.regulator}]
-        if is_stable(plant, law)
-        else []
+def _strengthen(task: Task, scout: Scout) -> None:
+    scout.minimise(
+        scout.weakness, task.limits, rounds=4, held=[Role.EXPONENT, Role.SETPOINT_WEIGHT]
     )
-    needed = max((horizon for horizon, settled in found if settled), default=usual)
-    return min(needed, longest_horizon(plant, law))
-
-
-def timed(plant: Plant, task: Task, typical: Law) -> Task:
-    """With a horizon and steps for loops like `typical`. One set of gains can afford finer ones."""
-    if HORIZON in task.worked_out:
-        task = replace(
-            task, horizon=_horizon_for(plant, typical, _SETTLED if task.bounds else 1e-4)
-        )
-    elif task.horizon > (longest := longest_horizon(plant, typical)):
-        raise ValueError(
-            f"a horizon of {task.horizon:g} s is too long to step this plant through; "
-            f"keep it under {longest:.3g} s"
-        )
-    # An area comes out right on the coarsest steps, and a square or a peak needs finer ones.
-    fineness = 8 if not task.bounds else 1 if task.after_load or not plant.delay else 2
-    return replace(task, steps=step_count(plant, typical, task.horizon, fineness))
 
 
 def _anchor(plant: Plant, task: Task, guess: Mapping[str, float]) -> Scout:
+    """From the frequency response alone, and as near to any stated limit as it can come."""
     scout = Scout(plant, task, guess)
-    if scout.growth(scout.law.as_batch)[0]:
-        return scout
-    limits = {MS.name: _LOOSEST_MS, **task.limits}
-    kept: dict[str, float] = {}
-    for name in (one for one in limits if not REQUIREMENTS[one].of_the_step):
-        if scout.seek({name: limits[name]}, kept):
-            kept[name] = limits[name]
-        elif math.isfinite(figure := scout.figure(name)):
-            kept[name] = figure
-    scout.minimise(scout.weakness, kept, rounds=4, held=[Role.EXPONENT, Role.SETPOINT_WEIGHT])
+    if not scout.growth(scout.law.as_batch)[0]:
+        limits = {MS.name: _LOOSEST_MS, **task.limits}
+        limits = {name: one for name, one in limits.items() if not REQUIREMENTS[name].of_the_step}
+        _strengthen(
+            within_reach(replace(task, limits=limits, default_limits=limits), scout)[0], scout
+        )
     return scout
 
 
-def _seek_widely(scout: Scout, limits: Mapping[str, float]) -> bool:
-    """For limits that no gradient leads to, as where a settling time jumps."""
-
-    def misses(points: Array) -> Array:
-        batch = scout.laws(points)
-        found = 100 + np.log1p(growth := scout.growth(batch))
-        if (stable := growth == 0).any():
-            found[stable] = scout.excesses(limits, batch[stable]).max(1).clip(-0.01)
-        return found
-
-    near = np.clip(scout.at[:, None] + [-2.0, 2.0], scout.box[:, :1], scout.box[:, 1:])
-    scout.at = quick_search(misses, near, _EVALUATIONS_PER_GAIN, scout.at).x
-    return scout.meets(limits)
-
-
-def _within_reach(task: Task, scout: Scout) -> tuple[Task, bool]:
-    """With default limits that the scout now meets; and whether it meets the stated ones."""
-    kept = dict(task.stated_limits)
-    if kept and not (scout.seek(kept, {}) or _seek_widely(scout, kept)):
-        return task, False
-    for name, limit in task.default_limits.items():
-        task = replace(task, limits={**task.limits, name: limit})
-        if not scout.seek({name: limit}, kept):
-            task = eased(task, REQUIREMENTS[name], scout.figure(name))
-        if name in task.limits:
-            kept[name] = task.limits[name]
-    return task, True
+def _keeping_integral_action(plant: Plant, task: Task, strongest: Mapping[str, float]) -> Task:
+    """The loads may never reach a loop, or its inner loop may take them all. Their IAE is then
+    least with no integral in it, and it would never reach a set point."""
+    bounds = dict(task.bounds)
+    sharing = {loop for group in sharing_a_sensor(diagram_of(plant)) for loop in group}
+    for name in {*task.searched(Role.INTEGRAL)} & {*task.open_gains}:
+        if task.controller.split(name)[1] in sharing:  # where one integral does for all
+            continue
+        least, (low, high) = _LEAST_INTEGRAL * strongest[name], bounds[name]
+        bounds[name] = (least, high) if least > 0 else (low, least)
+    return replace(task, bounds=bounds)
 
 
 def _coming_to_rest(plant: Plant, task: Task, named: dict[str, float]) -> dict[str, float]:
@@ -123,18 +88,43 @@ def _coming_to_rest(plant: Plant, task: Task, named: dict[str, float]) -> dict[s
     return named
 
 
+def _passes_finely(plant: Plant, task: Task, law: Law) -> bool:
+    of_frequency = (name for name in task.limits if not REQUIREMENTS[name].of_the_step)
+    return all(
+        REQUIREMENTS[name].is_met(reached(plant, task, law, REQUIREMENTS[name]), task.limits[name])
+        for name in of_frequency
+    )
+
+
 def _piloted(plant: Plant, task: Task, scout: Scout) -> tuple[Task, dict[str, float]]:
     if scout.growth(scout.law.as_batch)[0]:
         return task, scout.named
-    for attempt in range(_RETIMINGS):
-        scout = Scout(plant, task, scout.named)
-        task, is_feasible = _within_reach(task, scout)
+    wide, fine = task.bounds, False
+    for attempt in range(_ATTEMPTS):
+        task = replace(task, bounds=wide)
+        scout = Scout(plant, task, scout.named, fine)
+        before = scout.at
+        task, is_feasible = within_reach(task, scout)
         if not is_feasible:
             return task, scout.named
+        if not attempt:
+            if scout.at is not before:
+                _strengthen(task, scout)
+            strongest = scout.named
+        if task.after_load:
+            weakest = {
+                name: min(one, scout.named[name] / _LEAST_INTEGRAL, key=abs)
+                for name, one in strongest.items()
+            }
+            task = _keeping_integral_action(plant, task, weakest)
+            scout = Scout(plant, task, scout.named, fine)
         scout.minimise(scout.log_cost(), task.limits, rounds=8)
-        before, task = task, timed(plant, task, scout.law)
-        if attempt and task.horizon < 1.5 * before.horizon:
-            break
+        horizon, law = task.horizon, scout.law
+        task = timed(plant, task, law)
+        if attempt and task.horizon < 1.5 * horizon:
+            if fine or _passes_finely(plant, task, law):
+                break
+            fine = True
     named = _coming_to_rest(plant, task, scout.named)
     return timed(plant, task, named_law(task.controller, named, plant.loops)), named
 
@@ -146,18 +136,42 @@ def _round_the_pilot(plant: Plant, task: Task, best: Mapping[str, float]) -> Tas
         if task.role_of(name) is Role.FILTER:
             bounds[name] = (0.0, max(min(reach, unit(plant, task, name)), best[name]))
         else:
-            is_negative = best[name] < 0 or task.bounds[name][1] <= 0
-            bounds[name] = (-reach, 0.0) if is_negative else (0.0, reach)
+            low, high = task.bounds[name]  # which may keep it off zero
+            if best[name] < 0 or high <= 0:
+                bounds[name] = (-reach, max(min(high, 0.0), best[name]))
+            else:
+                bounds[name] = (min(max(low, 0.0), best[name]), reach)
     return replace(task, bounds=bounds, start={name: best[name] for name in bounds})
+
+
+def _against_upsets(plant: Plant, task: Task, law: Law) -> dict[str, float]:
+    """The least cost may have one loop rely on another, or on two dead times being alike.
+
+    The limits against that take long to check, so they are added only where it does.
+    """
+    if MT.name not in task.default_limits or not is_stable(plant, law):
+        return {}
+    limits = {}
+    if reached(plant, task, law, MS_IN_MANUAL) > 0.9 * _MS_WHEN_UPSET:
+        limits[MS_IN_MANUAL.name] = _MS_WHEN_UPSET
+    if critical_delay(diagram_of(plant), law, 2 * SHARE):
+        limits[MS_MISTIMED.name] = _MS_WHEN_UPSET
+    return limits
 
 
 def worked_out(plant: Plant, task: Task) -> Task:
     """With real bounds and a real horizon, and with default limits that can be met."""
     task, guess = first_guess(plant, task)
     scout = _anchor(plant, task, guess)
-    task = timed(plant, task, scout.law)
     if task.open_gains or task.default_limits:
-        return _round_the_pilot(plant, *_piloted(plant, task, scout))
+        piloted, best = _piloted(plant, timed(plant, task, scout.law), scout)
+        if limits := _against_upsets(plant, task, named_law(task.controller, best, plant.loops)):
+            defaults = {**limits, **task.default_limits}
+            task = replace(task, limits={**task.limits, **limits}, default_limits=defaults)
+            scout = _anchor(plant, task, guess)
+            piloted, best = _piloted(plant, timed(plant, task, scout.law), scout)
+        return _round_the_pilot(plant, piloted, best)
+    task = timed(plant, task, scout.law)
     # The search may go to faster loops than the anchor, wherever the user's box reaches.
     return replace(task, steps=2 * task.steps if plant.delay else task.steps)
 

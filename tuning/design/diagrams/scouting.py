@@ -16,7 +16,7 @@ from gainsmith.tuning.analysis.uncertainty import variants
 from gainsmith.tuning.design.bounds.gain_scales import defaults_of, power_of
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.diagrams.descent import Measure, descend
-from gainsmith.tuning.design.penalties import DiagramGauge
+from gainsmith.tuning.design.penalties import DiagramGauge, FineDiagramGauge
 from gainsmith.tuning.design.problem import cost_scorer
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.task import Task
@@ -28,7 +28,7 @@ Objective = Callable[[Law], Array]
 # Below this share of its unit a gain is taken as it is, and above by its logarithm.
 _KNEES = {Role.PROPORTIONAL: 0.02, Role.INTEGRAL: 1e-4, Role.DERIVATIVE: 0.02}
 _KNEE_OF_A_TIME, _KNEE_OF_A_BOUND = 0.003, 1e-3
-_FAR = 10.0  # as a relative excess
+_FAR = 30.0
 _SHARPNESS, _CLEAR = 40.0, -0.01
 
 
@@ -56,16 +56,15 @@ def knee(plant: Plant, task: Task, name: str) -> float:
 class Scout:
     """With grids that suit loops near the gains that it starts from."""
 
-    def __init__(self, plant: Plant, task: Task, start: Named) -> None:
+    def __init__(self, plant: Plant, task: Task, start: Named, fine: bool = False) -> None:
         self._plant, self._task = plant, task.for_scouting()
         self._coordinates = Coordinates(plant, replace(task, limits={}))
         self._knees = np.array([knee(plant, task, name) for name in task.bounds])
         self._ends = np.array([*task.bounds.values()])
         self.box = np.arcsinh(self._ends / self._knees[:, None])
         self.at = self.point_of(start)
-        self._gauges = [
-            DiagramGauge(one, task, self.law) for one in variants(plant, task.uncertainty)
-        ]
+        kind = FineDiagramGauge if fine else DiagramGauge
+        self._gauges = [kind(one, task, self.law) for one in variants(plant, task.uncertainty)]
 
     def point_of(self, named: Named) -> Array:
         gains = np.clip([named[name] for name in self._task.bounds], *self._ends.T)
@@ -95,18 +94,16 @@ class Scout:
         return [np.hstack([*map(REQUIREMENTS[name].measure, figures)]) for name in names]
 
     def excesses(self, limits: Limits, batch: Law) -> Array:
-        """[candidate, part], as shares of the limits."""
+        """[candidate, part], as the logarithm of the factor by which each is past its limit."""
         found = [np.full((len(batch), 1), -_FAR)]
         for name, parts in zip(limits, self._parts([*limits], batch), strict=True):
             requirement = REQUIREMENTS[name]
             aim = requirement.aim(limits[name])
-            # An overshoot stops at 0, so even a limit of 0 must leave it a little room.
-            aim, size = (
-                (max(aim, requirement.resolution / 2), max(aim, 1.0))
-                if requirement.resolution
-                else (aim, aim)
-            )
-            found.append((parts - aim) / size * (1 if requirement.is_ceiling else -1))
+            # An overshoot stops at 0, so it is measured from a point below that.
+            offset = 5.0 if requirement.resolution else 0.0
+            aim = max(aim, requirement.resolution / 2) + offset
+            with np.errstate(divide="ignore"):
+                found.append(np.log((parts + offset) / aim) * (1 if requirement.is_ceiling else -1))
         return np.nan_to_num(np.hstack(found), nan=_FAR).clip(-_FAR, _FAR)
 
     def figure(self, name: str) -> float:
@@ -150,7 +147,7 @@ class Scout:
         """Move toward the `wanted` limits within the `kept` ones, and say if it got there."""
         if not self.meets(wanted):
             measure = self._measure(partial(self._miss, wanted), kept)
-            self.at = descend(measure, self.at, self.box, rounds=6, good_enough=_CLEAR)
+            self.at = descend(measure, self.at, self.box, rounds=15, good_enough=_CLEAR)
         return self.meets(wanted)
 
     def weakness(self, batch: Law) -> Array:

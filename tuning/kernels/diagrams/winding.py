@@ -176,8 +176,8 @@ def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden:
             stride = min(stride, _LAG_PER_STRIDE / min(turning, _RESOLVED_LAG))
         place, node, value = at, entry, following
         # Below all other poles, F goes as s to the power of the count of those at the origin.
-        is_at_rest = frequency < 0.1 * plant.slowest and magnitude(slope + hidden) < 0.05
-        if is_at_rest or turned > most_turned:
+        is_low = taken > 0.0 and frequency < 0.1 * plant.slowest
+        if (is_low and magnitude(slope + hidden) < 0.05) or turned > most_turned:
             return _verdict(turned, hidden, steepest)
         if frequency < _AT_THE_ORIGIN * plant.slowest:
             return _LEAST_GROWTH + _verdict(turned, int(np.rint(-slope.real)), steepest)
