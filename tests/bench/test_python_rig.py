@@ -192,6 +192,7 @@ def test_the_users_own_exception_reaches_them(rig, error):
 
 @quick
 @pytest.mark.parametrize("how", ["blocks", "spins"])
+@pytest.mark.real_time
 def test_a_function_that_never_returns_is_left_behind(rig, how):
     released, threads = threading.Event(), []
 
@@ -349,6 +350,7 @@ ENDINGS = {
 
 @posix_only
 @pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.real_time
 def test_a_script_that_ends_takes_the_heater_of_its_other_thread_with_it(ending):
     script = f"""
 import signal, sys, threading, gainsmith

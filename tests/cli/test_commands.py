@@ -31,6 +31,7 @@ def test_tune_saves_all_that_is_needed_to_run_again(cli, plant):
     assert Path("a/response.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_an_earlier_result_is_kept_unless_forced(cli):
     assert cli("evaluate avr --gains kp=1,ki=1,kd=0.5 --out a").status == 0
     refused = cli("tune avr --out a")

@@ -10,12 +10,7 @@ from support import posix_only
 
 NEAREST_MISS = "tune 1/(s+1)^3 --controller pi --max-ms 1.3 --max-rise-time 0.2 --budget 100"
 RUNAWAY = "evaluate 1/(s(s+1)) --gains kp=8,ki=8,kd=3,tf=0.3 --set rate_limit=1,setpoint_step=5"
-
-
-@pytest.fixture(autouse=True)
-def without_figures(monkeypatch):
-    """Rendering takes most of the time that --out does, and is tested elsewhere."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+pytestmark = pytest.mark.usefixtures("unrendered")
 
 
 def rows(outcome):

@@ -118,6 +118,7 @@ def header_of(code):
     ("to", "call"),
     [("c", "pid_start_at_rest(&"), ("python", ".start_at_rest(m"), ("st", "AtRest := TRUE")],
 )
+@pytest.mark.usefixtures("unrendered")
 def test_missing_limits_are_named_on_stderr_in_json_and_in_the_header(cli, to, call):
     cli("evaluate 1/(s+1)^2 --gains kp=1,ki=0.5 --out tuned")
     outcome = cli(f"export tuned --to {to} --dt 0.01 --json")
@@ -153,6 +154,7 @@ def test_a_result_that_misses_its_constraints_says_so():
 
 
 @pytest.mark.parametrize("language", ["python", "c", "st"])
+@pytest.mark.usefixtures("unrendered")
 def test_a_stored_warning_stays_a_comment(cli, deploy):
     cli("evaluate 1/(s+1) --gains kp=2 --out tuned")
     file = Path("tuned/result.json")

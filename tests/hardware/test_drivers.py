@@ -21,7 +21,7 @@ from gainsmith.hardware.rig import Clock, RigFault
 from gainsmith.hardware.settings import RigSettings
 from support import posix_only, wait_for
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.real_time]
 serial_only = pytest.mark.parametrize("bench", DEVICES, indirect=True)
 
 

@@ -25,6 +25,7 @@ def step_with_room_for(cli, monkeypatch):
 
 
 @pytest.mark.parametrize("room", [0, 100, 300], ids=["none", "half a heading", "half a row"])
+@pytest.mark.usefixtures("unrendered")
 def test_a_log_without_rows_blocks_no_rerun(cli, step_with_room_for, room):
     full = step_with_room_for(room)
     assert full.status == 1 and "The heater is off. No row was logged" in full.err
@@ -32,6 +33,7 @@ def test_a_log_without_rows_blocks_no_rerun(cli, step_with_room_for, room):
     assert cli(STEP).status == 0
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_nor_does_any_other_fault_before_the_first_row(cli):
     assert cli(f"{STEP} --fault lost-link@0").status == 1
     assert cli(STEP).status == 0

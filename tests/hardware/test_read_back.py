@@ -10,7 +10,7 @@ from gainsmith.hardware.experiments import Experiment
 from gainsmith.hardware.settings import RigSettings
 from support import posix_only
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.real_time]
 
 
 class Levels(Experiment):

@@ -9,13 +9,15 @@ import pytest
 from devices import TCLab
 from support import COMMAND, posix_only, wait_for
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.real_time]
 
 
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP", "stdout", "disk"])
-def test_the_heater_goes_off_on_a_board_that_cannot_do_it_alone(how, tmp_path):
+def test_the_heater_goes_off_on_a_board_that_cannot_do_it_alone(how, tmp_path, monkeypatch):
     import resource
 
+    if how == "disk":
+        monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # a .pyc would be cut off too
     words = [
         "rig",
         "run",

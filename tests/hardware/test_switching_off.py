@@ -13,7 +13,7 @@ from gainsmith.hardware.rig import RigFault
 from gainsmith.hardware.settings import RigSettings
 from support import posix_only, wait_for
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.real_time]
 
 
 @pytest.fixture

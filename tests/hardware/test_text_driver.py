@@ -16,7 +16,7 @@ from gainsmith.hardware.rig import RigFault
 from gainsmith.hardware.settings import RigSettings
 from support import COMMAND, ROOT, posix_only, wait_for
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.real_time]
 SCPI = ROOT / "examples" / "rigs" / "scpi.toml"
 NO_HELLO = {"hello_command": "", "hello_reply": ""}
 NO_QUERY = {"heater_query": "", "heater_query_reply": ""}

@@ -72,6 +72,7 @@ def test_new_settings_are_for_the_heater_of_the_current_ones(cli, target, curren
     assert printed.startswith(begins) and ("max_power: 0.8" in printed) == (target == "klipper")
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_marlin_log_gives_the_range_that_its_settings_need(cli):
     rows = [(50, 0), *[(150 - 100 * 0.98**k, 127) for k in range(300)]]
     reports = (f"ok T:{y:.2f} /0.0 B:21.0 /0.0 @:{u} B@:0\n" for y, u in [rows[0]] * 20 + rows)
@@ -91,6 +92,7 @@ def test_a_marlin_log_gives_the_range_that_its_settings_need(cli):
         ("standard", "Kp=4,Td=5"),
     ],
 )
+@pytest.mark.usefixtures("unrendered")
 def test_what_is_printed_can_be_pasted_back(cli, target, gains):
     first = cli(f"evaluate --json --out first --for {target}", OVEN, "--gains", gains).json
     text = Path("first/settings.txt").read_text()
@@ -131,6 +133,7 @@ def test_a_period_that_the_target_sets_aside_is_said(cli):
     assert done.json["plant"]["sample_time"] == 3 and "set aside" not in done.err
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_result_of_our_own_law_is_not_converted(cli):
     cli("evaluate avr --gains kp=1,ki=0.5 --out own")
     done = cli("export own --to settings")

@@ -23,6 +23,7 @@ def saved(cli, target, gains, settings="u_min=0,u_max=5"):
         ("arduino-pid", "Kp=0.5,Ki=0.1,Kd=0.05", Arduino, 1, 2),
     ],
 )
+@pytest.mark.usefixtures("unrendered")
 def test_the_heater_gets_what_the_product_would_give(cli, target, gains, product, volts, stride):
     result = saved(cli, target, gains)
     with gainsmith.rig("sim", **QUIET) as rig:
@@ -34,6 +35,7 @@ def test_the_heater_gets_what_the_product_would_give(cli, target, gains, product
     assert run.to_dict()["settings"] == result.settings
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_period_that_the_rigs_does_not_divide_is_kept(cli):
     saved(cli, "marlin", "P=14,I=3,D=10")
     with gainsmith.rig("sim", **QUIET) as rig:
@@ -42,6 +44,7 @@ def test_a_period_that_the_rigs_does_not_divide_is_kept(cli):
     assert np.diff(changes).min() == pytest.approx(0.16384, abs=2e-4)
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_stability_on_the_rig_is_judged_under_the_targets_law(cli):
     """The same gains are stable under our own law, which has no period of lateness."""
     result = saved(cli, "klipper", "pid_Kp=150,pid_Ki=1")
@@ -50,6 +53,7 @@ def test_stability_on_the_rig_is_judged_under_the_targets_law(cli):
     assert done.status == 2 and "unstable on the rig's model" in done.err
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_settings_for_another_range_are_warned_of_or_refused(cli):
     saved(cli, "wpilib", "kp=0.3,ki=0.05", "u_min=-12,u_max=12")
     done = cli("rig run --result tuned --setpoint 30 --duration 5 --fast")
