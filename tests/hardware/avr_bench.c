@@ -41,12 +41,14 @@ static double now(void)
     return t.tv_sec + t.tv_nsec * 1e-9;
 }
 
-/* simavr otherwise polls the interrupt pins on every cycle, and sleeps on every idle UART read. */
+/* simavr otherwise polls the interrupt pins on every cycle, sleeps on every idle UART read, and
+ * looks at its timers after every instruction. It still stops for each one that is due. */
 static void speed_up(avr_t *avr)
 {
     uint32_t flags = 0;
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &flags);
     for (int n = 0; n < 2; n++) avr_extint_set_strict_lvl_trig(avr, n, 0);
+    avr->run_cycle_limit = 64;
 }
 
 int main(int argc, char **argv)
@@ -77,6 +79,7 @@ int main(int argc, char **argv)
     avr_irq_register_notify(uart + UART_IRQ_OUTPUT, from_board, NULL);
 
     double x = 0, slope = 0, extra = 0, turns = 0, start = now();
+    avr_cycle_count_t overrun = 0;
     for (long ms = 0;; ms++) {
         char bytes[5], order = 0;
         int count = read(terminal, bytes, sizeof bytes);
@@ -94,9 +97,10 @@ int main(int argc, char **argv)
         avr_raise_irq(tachometer, (long)(4 * turns) & 1);
         if (ms % 20 == 0) printf("%.3f %.4f %.4f %.3f\n", ms * 1e-3, heater, blower, celsius);
 
-        avr_cycle_count_t until = avr->cycle + CYCLES_PER_MS;
+        avr_cycle_count_t until = avr->cycle + CYCLES_PER_MS - overrun;
         while (avr->cycle < until)
             if (avr_run(avr) == cpu_Crashed) return 4;
+        overrun = avr->cycle - until;
         double ahead = start + ms * 1e-3 - now();
         if (ahead > 0) usleep(ahead * 1e6);
     }
