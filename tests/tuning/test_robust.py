@@ -1,4 +1,5 @@
 import itertools
+from functools import cache
 
 import control
 import numpy as np
@@ -59,12 +60,17 @@ def test_no_rule_within_the_constraints_does_better(name, controller):
     ]
 
 
+@cache
+def tuned_at(form, gain, time):
+    return gainsmith.tune(form.format(k=gain, t=time))
+
+
 @pytest.mark.parametrize(
     ("gain", "time"), [(1e4, 1), (-1e-4, 1), (1, 1e4), (1e4, 1e-4), (1e-4, 1e-6)]
 )
 @pytest.mark.parametrize("form", ["{k}*exp(-{t}s)/((5*{t}s+1)({t}s+1))", "{k}/({t}s({t}s+1)^2)"])
 def test_rescaling_the_plant_rescales_the_answer(form, gain, time):
-    plain, scaled = (gainsmith.tune(form.format(k=k, t=t)) for k, t in ((1, 1), (gain, time)))
+    plain, scaled = tuned_at(form, 1, 1), tuned_at(form, gain, time)
     units = {"kp": 1 / gain, "ki": 1 / gain / time, "kd": time / gain, "tf": time, "beta": 1}
     assert {name: scaled.gains[name] / unit for name, unit in units.items()} == pytest.approx(
         plain.gains, rel=1e-4
