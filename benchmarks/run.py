@@ -6,7 +6,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-PARTS = ("speed", "laws", "scaling", "jitter", "loops", "optimum", "amigo", "autotune")
+PARTS = ("speed", "laws", "diagrams", "scaling", "jitter", "loops", "optimum", "amigo", "autotune")
 
 if __name__ == "__main__":
     if unknown := [name for name in sys.argv[1:] if name not in PARTS]:

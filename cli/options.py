@@ -31,8 +31,8 @@ Plant = Annotated[
     str,
     Argument(
         metavar="PLANT",
-        help='avr, lfc, hfe, a model file, or an expression in s or z such as "2*exp(-3s)/(10s+1)" '
-        'or "tf(2,[10 1])".',
+        help="avr, lfc, hfe, a model file or block diagram, or an expression in s or z such as "
+        '"2*exp(-3s)/(10s+1)" or "tf(2,[10 1])".',
     ),
 ]
 Settings = Annotated[
@@ -95,7 +95,7 @@ Uncertainty = Annotated[
 Filter = Annotated[
     float | None, text("--filter", "SECONDS", "Fix the derivative's filter time; 0 is ideal.")
 ]
-PerArea = Annotated[bool, switch("--per-area", "Give each LFC area its own gains.")]
+PerArea = Annotated[bool, switch("--per-area", "Give each LFC area, or each loop, its own gains.")]
 Budget = Annotated[int | None, text("--budget", "N", "Cost evaluations a run.")]
 Seed = Annotated[int, text("--seed", "N", "The same seed gives the same result (default 0).")]
 OptimizerOptions = Annotated[

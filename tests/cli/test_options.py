@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from gainsmith.cli import options
 from gainsmith.cli.limits import with_limit_options
-from gainsmith.tuning.design.requirements import REQUIREMENTS, RISE_TIME
+from gainsmith.tuning.design.requirements import REQUIREMENTS, RISE_TIME, keywords
 
 
 def test_a_new_requirement_needs_no_other_edit_to_have_its_option(monkeypatch):

@@ -110,7 +110,7 @@ def test_an_integrator_in_rotated_coordinates_stays_one():
     ("source", "cause"),
     [
         (control.tf([1], [1, -0.5], True), "needs its sample time"),
-        (control.ss(-np.eye(2), np.eye(2), np.eye(2), 0), "several inputs"),
+        (control.ss(-np.eye(2), np.eye(2), [[1, 1]], 0), "several inputs"),
         (control.ss(-np.eye(21), np.ones((21, 1)), np.ones((1, 21)), 0), "limit of 20"),
         (control.tf([np.nan], [1, 1]), "finite"),
         ([1, 2], "not a plant"),

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gainsmith
-from gainsmith.tuning.design.requirements import MS, REQUIREMENTS
+from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, keywords
 from gainsmith.tuning.design.task import Request
 from support import closed_loop, loop_gain, pid, s
 

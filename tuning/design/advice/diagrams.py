@@ -20,7 +20,13 @@ from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins_of_each_loop
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility, with_a_weight
-from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, OVERSHOOT, RELATIVE_NOISE_GAIN
+from gainsmith.tuning.design.requirements import (
+    MS,
+    MS_MISTIMED,
+    NOISE_GAIN,
+    OVERSHOOT,
+    RELATIVE_NOISE_GAIN,
+)
 from gainsmith.tuning.design.task import Task
 
 _WEAK_PAIR, _STRONG_INTERACTION = 0.5, 10.0  # relative gains
@@ -127,6 +133,8 @@ def _mistimed(plant: Plant, law: Law) -> Iterator[str]:
 
 def _held_by_noise_alone(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     if not (task.bounds and task.is_default(RELATIVE_NOISE_GAIN.name) and MS.name in task.limits):
+        return
+    if MS_MISTIMED.name in task.limits:
         return
     diagram, limit = diagram_of(plant), task.limits[RELATIVE_NOISE_GAIN.name]
     figures = DiagramFigures(plant, fine_grid(plant, law), law.as_batch, in_parts=True)
