@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gainsmith
-from gainsmith.tuning.design.requirements import MS, REQUIREMENTS
+from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, keywords
 from gainsmith.tuning.design.task import Request
 from support import closed_loop, loop_gain, pid, s
 
@@ -155,7 +155,7 @@ def test_one_entry_makes_a_requirement(monkeypatch):
 
 
 def test_type_checkers_know_each_requirement():
-    assert REQUIREMENTS.keys() <= Request.__annotations__.keys()
+    assert keywords().keys() <= Request.__annotations__.keys()
 
 
 @pytest.mark.parametrize("seconds", [6, 8, 10])
