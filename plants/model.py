@@ -278,5 +278,8 @@ class Plant:
             return not (self.diagram.limiters or self.diagram.has_limited_controls)
         return not (self.actuator.limited or self.nonlinearities)
 
+    def actuator_of(self, loop: int) -> Actuator:
+        return self.diagram.loops[loop].actuator if self.diagram else self.actuator
+
     def __repr__(self) -> str:
         return f"Plant({self.name!r})"

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gainsmith.plants.model import Array, Plant, Signal
-from gainsmith.plants.presets import PRESETS
+from gainsmith.plants.presets import preset_of
 from gainsmith.reports.style import GUIDE, NOTE, legend, line, literal, panels, thinned
 from gainsmith.tuning.analysis.metrics import settling_horizon
 from gainsmith.tuning.analysis.response import Response
@@ -40,7 +40,7 @@ def _while_it_moves(result: Result, load: bool) -> float:
 def window(result: Result, load: bool) -> float:
     """As long as anything happens; or the user's horizon, for the step that it was stated for."""
     task, plant = result.task, result.plant
-    preset = PRESETS.get(plant.recipe.get("preset", ""))
+    preset = preset_of(plant)
     is_stated = HORIZON not in task.worked_out and not (preset and task.horizon == preset.horizon)
     if not result.stable or (is_stated and (plant.regulator or load == task.after_load)):
         return task.horizon

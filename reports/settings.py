@@ -42,8 +42,7 @@ def remarks(result: Result, target: Target) -> Iterator[str]:
     for remark in dict.fromkeys(remark for each in of_loops for remark in each):
         numbers = [str(number) for number, each in enumerate(of_loops, 1) if remark in each]
         yield remark if len(numbers) == len(of_loops) else f"Loop {', '.join(numbers)}: {remark}"
-    loops = result.plant.diagram.loops if result.plant.diagram else ()
-    if any(math.isinf(one.actuator.span) for one in loops or [result.plant]):
+    if any(math.isinf(result.plant.actuator_of(k).span) for k in range(result.plant.loops)):
         yield (
             "The figures hold only while the actuator is not at a limit; give its range with "
             "--set u_min=LOW,u_max=HIGH."

@@ -19,9 +19,11 @@ from gainsmith.tuning.design.advice.limits import about_the_limits
 from gainsmith.tuning.design.advice.refusal import refusal
 from gainsmith.tuning.design.advice.targets import what_was_given_up
 from gainsmith.tuning.design.bounds.box import with_start
+from gainsmith.tuning.design.controller_choice import with_target
 from gainsmith.tuning.design.diagrams import pilot, targets
+from gainsmith.tuning.design.given_gains import current_task, evaluation_task
 from gainsmith.tuning.design.problem import Problem, Trail
-from gainsmith.tuning.design.request import current_task, evaluation_task, tuning_task, with_target
+from gainsmith.tuning.design.request import tuning_task
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
 from gainsmith.tuning.design.rounded_settings import with_rounded_settings
 from gainsmith.tuning.design.task import CostFunction, Request, Task

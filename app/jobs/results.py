@@ -14,7 +14,7 @@ from gainsmith.cli import options as opt
 from gainsmith.cli.pasted_settings import pasted_settings
 from gainsmith.tuning.by_eye.sketch import sketch
 from gainsmith.tuning.by_eye.sliders import MIDDLE, Position, sliders_round
-from gainsmith.tuning.design.request import with_target
+from gainsmith.tuning.design.controller_choice import with_target
 from gainsmith.tuning.design.task import Request
 from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.result import Result

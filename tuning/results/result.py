@@ -13,7 +13,7 @@ from gainsmith.controllers.several import LoopControllers
 from gainsmith.controllers.targets.settings import all_settings
 from gainsmith.plants.model import Plant
 from gainsmith.plants.parameters import number
-from gainsmith.tuning.analysis import instability, systems
+from gainsmith.tuning.analysis import systems
 from gainsmith.tuning.analysis.cold_start import cold_starts
 from gainsmith.tuning.analysis.diagrams.closed_loop import closed_diagram
 from gainsmith.tuning.analysis.diagrams.metrics import (
@@ -35,15 +35,14 @@ from gainsmith.tuning.analysis.metrics import (
     loop_metrics,
 )
 from gainsmith.tuning.analysis.response import Response
-from gainsmith.tuning.analysis.runaway import runaways
 from gainsmith.tuning.analysis.simulation.diagram import with_only_the_step_in
 from gainsmith.tuning.design.advice import loop as advice
 from gainsmith.tuning.design.advice.approximation import dependence_on_approximation
-from gainsmith.tuning.design.advice.diagrams import about_the_loops, about_the_pairing, why_unstable
-from gainsmith.tuning.design.advice.integral import weak_integral
+from gainsmith.tuning.design.advice.diagrams import about_the_pairing
 from gainsmith.tuning.design.advice.targets import about_the_target
+from gainsmith.tuning.design.advice.verdict import about_a_resting_loop, failure_to_settle
 from gainsmith.tuning.design.problem import plain_cost
-from gainsmith.tuning.design.requirements import COLD_OVERSHOOT, MS, NOISE_GAIN
+from gainsmith.tuning.design.requirements import COLD_OVERSHOOT, NOISE_GAIN
 from gainsmith.tuning.design.rounded_settings import nearest_settings
 from gainsmith.tuning.design.rules import controller_of_rules, rule_gains
 from gainsmith.tuning.design.shortfalls import Shortfall, listed, shortfalls
@@ -276,7 +275,7 @@ def assess(
 ) -> Result:
     """Everything that there is to say about these gains. They may miss the `excused` limits."""
     law = named_law(task.controller, named, plant.loops)
-    loop_margins, failure = margins(plant, law), _failure_to_settle(plant, law)
+    loop_margins, failure = margins(plant, law), failure_to_settle(plant, law)
     step, load, signals = StepMetrics(), LoadMetrics(), dict[str, SignalMetrics]()
     missed: list[Shortfall] = []
     warnings = [failure] if failure else []
@@ -286,13 +285,7 @@ def assess(
         step, load, signals = (worst_metrics if plant.diagram else loop_metrics)(plant, law)
         if missed := shortfalls(plant, task.without_limits(*excused), law):
             warnings.append(f"The constraints are not met: {listed(missed)}.")
-        if plant.diagram:
-            warnings += [
-                *about_the_loops(plant, task, law),
-                *advice.near_running_away(plant, task, law),
-            ]
-        else:
-            warnings += _about_the_loop(plant, task, law, step, load)
+        warnings += about_a_resting_loop(plant, task, law, step, load)
     warnings += about_the_pairing(plant)
     warnings += dependence_on_approximation(plant, task, named)
     warnings += about_the_target(plant, task, law, rests=not failure)
@@ -312,27 +305,5 @@ def assess(
     )
 
 
-def _about_the_loop(
-    plant: Plant, task: Task, law: Law, step: StepMetrics, load: LoadMetrics
-) -> list[str]:
-    found = margins(plant, law)
-    return [
-        *advice.fragility(found, task.default_limits.get(MS.name, task.limits.get(MS.name))),
-        *advice.near_running_away(plant, task, law),
-        *advice.within_errors(plant, task, law),
-        *advice.at_the_logs_pace(plant, law, found.ms),
-        *weak_integral(plant, task, law, step, load),
-        *advice.overshoot_from_limits(plant, task, law, step),
-        *advice.unsettled(plant, task, law, step),
-    ]
-
-
 def _control_noise(plant: Plant, law: Law) -> float | None:
     return finite_or_none(Figures.of(plant, law).control_noise[0]) if sensor_noise(plant) else None
-
-
-def _failure_to_settle(plant: Plant, law: Law) -> str | None:
-    if not is_stable(plant, law):
-        return (why_unstable if plant.diagram else instability.explanation)(plant, law)
-    clauses = runaways(plant, law)
-    return advice.running_away(clauses) if clauses else None

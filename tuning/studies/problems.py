@@ -9,7 +9,7 @@ from gainsmith.optimizers.problems import CLASSICAL, SUITES, benchmark, is_bench
 from gainsmith.optimizers.problems.benchmark import Benchmark
 from gainsmith.plants.build import COMMON, from_recipe, plant
 from gainsmith.plants.model import Plant
-from gainsmith.plants.presets import PRESETS
+from gainsmith.plants.presets import PRESETS, preset_of
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.design.problem import Problem
 from gainsmith.tuning.design.request import tuning_task
@@ -133,7 +133,7 @@ def _members(sources: Iterable[object]) -> list[object]:
 
 
 def _takes(model: Plant, setting: str) -> bool:
-    preset = PRESETS.get(model.recipe.get("preset", ""))
+    preset = preset_of(model)
     return setting in COMMON or (preset is not None and setting in preset.parameters)
 
 
@@ -155,7 +155,7 @@ def problems_from(sources: Iterable[object], settings: Mapping[str, object]) -> 
 
 
 def _own_cost_takes(problem: str | Plant, option: str) -> bool:
-    preset = PRESETS.get(problem.recipe.get("preset", "")) if isinstance(problem, Plant) else None
+    preset = preset_of(problem) if isinstance(problem, Plant) else None
     return preset is not None and option in COSTS[preset.cost].options
 
 

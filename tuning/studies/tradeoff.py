@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from gainsmith.controllers.controller import Role
-from gainsmith.plants.presets import PRESETS
+from gainsmith.plants.presets import preset_of
 from gainsmith.tuning.analysis.figures import Figures
 from gainsmith.tuning.design.bounds.gain_scales import default_noise_gain
 from gainsmith.tuning.design.requirements import (
@@ -84,7 +84,7 @@ def _held_bounds(result: Result) -> dict[str, tuple[float, float]]:
     task, controller = result.task, result.task.controller
     if controller.is_typed:
         return dict(task.bounds)
-    preset = PRESETS.get(result.plant.recipe.get("preset", ""))
+    preset = preset_of(result.plant)
     of_the_paper = [*preset.bounds.values()] if preset else []
     held = {
         name: pair

@@ -17,7 +17,7 @@ from gainsmith.controllers.several import LoopControllers
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.diagrams.scales import loop_scales
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
-from gainsmith.tuning.design.task import Request
+from gainsmith.tuning.design.task import HORIZON, Request
 
 Found = TypeVar("Found")
 
@@ -82,6 +82,8 @@ def together(
             f"several loops with u_min, u_max or a sample_time need one of {PID_FAMILY} in each, "
             f"not {other.name}; leave those settings out, and limit a signal with clip()"
         )
+    if any(HORIZON in one.names for one in each):
+        raise ValueError(f"a gain cannot be called {HORIZON}; give it another name")
     if options and not any(one.is_fractional for one in each):
         raise ValueError(f"{each[0].name} has no fractional power, so it takes no options")
 

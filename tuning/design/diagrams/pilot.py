@@ -26,7 +26,6 @@ from gainsmith.tuning.design.requirements import (
     MS,
     MS_IN_MANUAL,
     MS_MISTIMED,
-    MT,
     REQUIREMENTS,
 )
 from gainsmith.tuning.design.shortfalls import reached
@@ -149,13 +148,13 @@ def _against_upsets(plant: Plant, task: Task, law: Law) -> dict[str, float]:
 
     The limits against that take long to check, so they are added only where it does.
     """
-    if MT.name not in task.default_limits or not is_stable(plant, law):
+    if not task.default_limits or not is_stable(plant, law):
         return {}
-    limits = {}
-    if reached(plant, task, law, MS_IN_MANUAL) > 0.9 * _MS_WHEN_UPSET:
-        limits[MS_IN_MANUAL.name] = _MS_WHEN_UPSET
+    limits, most = {}, max(_MS_WHEN_UPSET, 1.5 * task.stated_limits.get(MS.name, 0.0))
+    if reached(plant, task, law, MS_IN_MANUAL) > 0.9 * most:
+        limits[MS_IN_MANUAL.name] = most
     if critical_delay(diagram_of(plant), law, 2 * SHARE):
-        limits[MS_MISTIMED.name] = _MS_WHEN_UPSET
+        limits[MS_MISTIMED.name] = most
     return limits
 
 
