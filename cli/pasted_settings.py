@@ -13,8 +13,9 @@ _DECORATION = (
 )
 _MARLIN_HEATERS = {"M301": "hotend", "M304": "bed", "M309": "chamber"}
 _SECTION = re.compile(r"\[(extruder\d*|heater_\w+(?: \w+)?)\]")
+_HEADING = re.compile(r"For loop (\d+), \S+ from \S+:")  # as a diagram's settings are printed
 _PAIR = re.compile(
-    r"(?:[A-Za-z_]\w*\.)*(?P<name>[A-Za-z_]\w*)\s*(?::=|[:=]|\s)\s*(?P<value>[^\s,;:=]+)"
+    r"(?:[A-Za-z_]\w*\.)*(?P<name>[A-Za-z_]\w*)\s*(?::=|[:=]|\s)\s*(?P<value>\[[^]]*\]|[^\s,;:=]+)"
     r"(?:\s+s\b(?!\s*[:=]))?[\s,;]*"
 )
 
@@ -33,8 +34,13 @@ def _of_marlin(words: str, found: dict[str, object]) -> str:
     return re.sub(rf"(?<![\w=.])([PIDpid])(?={_NUMBER})(?!\d+\s*=)", r"\1=", words)
 
 
-def pasted_settings(text: str, target: str) -> dict[str, object]:
-    """Such as `pid_Kp: 22.2 pid_Ki: 1.08`, `M301 P22.2 I1.08 D114` or `Kp=4,Ti=80 s`."""
+def _value(word: str) -> object:
+    if word.startswith("["):
+        return [guessed(part.strip()) for part in word[1:-1].split(",")]
+    return guessed(re.sub(r"(?<=\d)s$", "", word))
+
+
+def _of_one_loop(text: str, target: str) -> dict[str, object]:
     words, found = text.replace("−", "-"), dict[str, object]()
     for pattern in _DECORATION:
         words = re.sub(pattern, " ", words)
@@ -51,6 +57,15 @@ def pasted_settings(text: str, target: str) -> dict[str, object]:
             )
         if pair["name"] in found:
             raise ValueError(f"{pair['name']} is given twice; keep one")
-        found[pair["name"]] = guessed(re.sub(r"(?<=\d)s$", "", pair["value"]))
+        found[pair["name"]] = _value(pair["value"])
         words = words[pair.end() :]
+    return found
+
+
+def pasted_settings(text: str, target: str) -> dict[str, object]:
+    """Such as `pid_Kp: 22.2 pid_Ki: 1.08`, `M301 P22.2 I1.08 D114` or `Kp=4,Ti=80 s`."""
+    before, *parts = _HEADING.split(text)
+    found = _of_one_loop(before, target)
+    for number, part in zip(parts[::2], parts[1::2], strict=True):
+        found |= {name + number: value for name, value in _of_one_loop(part, target).items()}
     return found

@@ -22,7 +22,7 @@ def from_foreign(source: Any) -> Transfer | None:
         return _from_parts(source)
     if hasattr(source, "issiso") and (hasattr(source, "num") or hasattr(source, "A")):
         if not source.issiso():
-            raise ValueError(f"{_SEVERAL}, as in system[0, 0]")
+            raise ValueError(f"{_SEVERAL}, as in system[0, 0], or keep as many inputs as outputs")
         if hasattr(source, "num"):
             return _timed(_row(source.num[0][0]), _row(source.den[0][0]), source.dt)
     elif not (hasattr(source, "to_ss") and hasattr(source, "to_zpk")):

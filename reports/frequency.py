@@ -172,5 +172,8 @@ def nyquist_figure(results: Results) -> Figure:
             xlim=(-2.4, 1.4), ylim=(-2.4, 1.4), aspect="equal", xlabel="Re L(jω)", ylabel="Im L(jω)"
         )
         panel.set_title("Loop gain, and the circle of radius 1/Ms round −1")
-        panel.legend(loc="upper left")
+        if any(result.loops for result in results.values()):
+            figure.legend(loc="outside lower center", ncols=2, fontsize=8)
+        else:
+            panel.legend(loc="upper left")
     return figure

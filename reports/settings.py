@@ -32,6 +32,8 @@ def _missing_derivative(result: Result, target: Target) -> Iterator[str]:
 
 def remarks(result: Result, target: Target) -> Iterator[str]:
     yield _pace(result, target)
+    if len(result.loops) > 1:
+        yield "Each loop is a controller of its own, so in code give each its own names."
     if not result.loops:
         yield from target.remarks()
     of_loops = [

@@ -9,7 +9,27 @@ from numpy.typing import NDArray
 from gainsmith.plants.model import Array
 
 _RANK_TOLERANCE = 1e-11
-_AT_THE_ORIGIN = 1e-7  # of the fastest pole; rounding splits a double integrator so far
+
+
+def poles(a: Array) -> NDArray[np.complex128]:
+    """What only rounding keeps from the origin is put there.
+
+    Each part that feeds back on itself is taken alone, so a fast lag elsewhere costs no digits.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    count, parts = connected_components(a != 0, connection="strong")
+    found = [np.zeros(0, complex)]
+    for part in range(count):
+        own = np.linalg.eigvals(a[np.ix_(parts == part, parts == part)]).astype(complex)
+        rounding = 1e-14 * np.abs(own).max()
+        own[np.abs(own) < rounding] = 0.0
+        # Rounding splits a double integrator much further, but leaves the sum of its poles at 0.
+        is_small = np.abs(own) < 1e7 * rounding
+        if abs(own[is_small].sum()) < 10 * rounding:
+            own[is_small] = 0.0
+        found.append(own)
+    return np.concatenate(found)
 
 
 def _unexcited(a: Array, b: Array, pole: complex) -> NDArray[np.complex128] | None:
@@ -41,11 +61,11 @@ def _without_states(a: Array, b: Array, c: Array, sums: Array) -> tuple[Array, A
 
 
 def without_unexcited(
-    a: Array, b: Array, c: Array, poles: list[complex]
+    a: Array, b: Array, c: Array, suspects: list[complex]
 ) -> tuple[Array, Array, Array, list[complex]]:
     """Without any such mode at these poles; and the pole of each one that was dropped."""
     dropped = []
-    for pole in poles:
+    for pole in suspects:
         while (weights := _unexcited(a, b, pole if pole.imag else pole.real)) is not None:
             sums = np.array([weights.real, weights.imag] if pole.imag else [weights.real])
             a, b, c = _without_states(a, b, c, sums)
@@ -55,10 +75,8 @@ def without_unexcited(
 
 def without_hidden_modes(a: Array, b: Array, c: Array) -> tuple[Array, Array, Array, list[complex]]:
     """Those that die out are harmless, and stay."""
-    poles = np.linalg.eigvals(a).astype(complex)
-    sizes = np.abs(poles)
-    lasting = (poles.real > -1e-9 * sizes) & (poles.imag >= 0)
-    suspects = [0j, *poles[lasting & (sizes > _AT_THE_ORIGIN * sizes.max(initial=0.0))].tolist()]
+    own = poles(a)
+    suspects = [0j, *own[(own.real > -1e-9 * np.abs(own)) & (own.imag >= 0)].tolist()]
     a, b, c, unexcited = without_unexcited(a, b, c, suspects)
     a, c, b, unseen = without_unexcited(a.T, c.T, b.T, suspects)
     return a.T, b.T, c.T, unexcited + unseen

@@ -58,9 +58,7 @@ def test_figures_show_each_experiment_and_each_loop():
     assert titles == [
         f"Step of 1 in {name}" for name in ("wanted_top", "wanted_bottom", "reflux", "steam")
     ]
-    labels = [
-        text.get_text() for text in result.plot(kind="nyquist").axes[0].get_legend().get_texts()
-    ]
+    labels = [text.get_text() for text in result.plot(kind="nyquist").legends[0].get_texts()]
     assert labels == ["given gains, loop 1: Ms = 1.35", "given gains, loop 2: Ms = 1.5"]
     assert len(result.plot(kind="bode").legends[0].get_texts()) == 2
     assert len(gainsmith.plot(gainsmith.step(COLUMN)).axes) == 4

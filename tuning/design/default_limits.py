@@ -7,6 +7,8 @@ from dataclasses import replace
 from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.cold_start import cold_starts, states_its_cold_start
+from gainsmith.tuning.analysis.diagrams.scales import loop_scales
+from gainsmith.tuning.analysis.diagrams.transfer import poles_of
 from gainsmith.tuning.analysis.figures import own_frequency, sensor_noise
 from gainsmith.tuning.analysis.relative_degree import relative_degrees
 from gainsmith.tuning.analysis.shape import shape
@@ -51,9 +53,13 @@ def _has_no_lag_to_stop_it(plant: Plant) -> bool:
 
 def must_overshoot(plant: Plant, controller: Controller) -> bool:
     """With no weight, a plant that is unstable or integrates twice does, or loses its integral."""
-    target, form = controller.target, shape(plant)
+    if diagram := plant.diagram:
+        integrators, poles = max(one.integrators for one in loop_scales(diagram)), poles_of(diagram)
+    else:
+        integrators, poles = shape(plant).integrators, shape(plant).poles
+    target = controller.target
     has_no_weight = target and not target.is_adjustable and target.fixed_gains.beta == 1
-    return bool(has_no_weight and (form.integrators > 1 or (form.poles.real > 0).any()))
+    return bool(has_no_weight and (integrators > 1 or (poles.real > 0).any()))
 
 
 def _overshoots_of_a_target(plant: Plant, stated: Stated) -> dict[str, float]:
@@ -95,14 +101,14 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
 
 def _of_a_diagram(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[str, float]:
     controller, limits = task.controller, {MS.name: DEFAULT_MS}
-    if (
-        NOISE_GAIN.name not in stated and 0 not in task.fixed.values()
-    ):  # a filter that is fixed at 0
+    has_no_filter = 0 in task.fixed.values()
+    if NOISE_GAIN.name not in stated and not has_no_filter:
         limits[RELATIVE_NOISE_GAIN.name] = NOISE_FACTOR
     if MS.name not in stated:
         limits[MT.name] = DEFAULT_MT
     has_weights = MS.name not in stated and _weight_is_free(plant, task, bounds)
-    if plant.has_a_step_to_follow and (has_weights or controller.target):
+    is_for_a_target = controller.target and not must_overshoot(plant, controller)
+    if plant.has_a_step_to_follow and (has_weights or is_for_a_target):
         limits[OVERSHOOT.name] = DEFAULT_OVERSHOOT
     return {name: limit for name, limit in limits.items() if name not in stated}
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from gainsmith.controllers import pid
 from gainsmith.controllers.controller import Role
+from gainsmith.controllers.several import LoopControllers
 from gainsmith.plants.model import Array, Plant
 from gainsmith.tuning.analysis.costs import COSTS
 from gainsmith.tuning.analysis.law import law_of, named_law
@@ -82,6 +83,9 @@ def _without_traces(task: Task, named: dict[str, float]) -> Iterator[dict[str, f
 def _as_a_pi(number: str, task: Task, named: dict[str, float]) -> Iterator[dict[str, float]]:
     """Where a PI is best, a search leaves a little kd, or any behind a filter that hides it."""
     own = {name: name + number for name in ("kp", "kd", "tf")}
+    is_unfiltered = isinstance(task.controller, LoopControllers) and own["tf"] not in named
+    if is_unfiltered and own["kd"] in task.worked_out:
+        yield named | {own["kd"]: 0.0}
     if task.controller.of_loop(int(number or 1) - 1).is_pid and {*own.values()} <= {
         *task.worked_out
     }:

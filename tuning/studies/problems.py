@@ -215,6 +215,12 @@ def controller_entries(
         raise ValueError(f"a study takes {MAX_PROBLEMS} pairs of plant and controller at most")
     found: list[Entry] = []
     for model, own in zip(map(plant, problems), _requests(problems, request), strict=True):
+        if (
+            model.diagram
+            and controllers[1:]
+            and all(loop.controller for loop in model.diagram.loops)
+        ):
+            raise ValueError(f"each loop of {model.name} names its own controller; leave one open")
         for task in tasks_on_equal_terms(model, controllers, own):
             name = f"{model.name}: {task.controller.name}"
             named = replace(_tuning_entry(model, task, budget), name=name)

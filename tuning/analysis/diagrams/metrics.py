@@ -11,7 +11,7 @@ import numpy as np
 from gainsmith.plants.model import Array, Experiment, Plant
 from gainsmith.tuning.analysis.costs import settling_band
 from gainsmith.tuning.analysis.diagrams import time_grid
-from gainsmith.tuning.analysis.diagrams.transfer import diagram_of, final_values
+from gainsmith.tuning.analysis.diagrams.transfer import areas, diagram_of, final_values, reaches
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import finite_or_none
 from gainsmith.tuning.analysis.metrics import (
@@ -27,7 +27,7 @@ from gainsmith.tuning.kernels import scoring
 from gainsmith.tuning.kernels.scoring import SETTLING_SHARE, Scoring
 
 _FEW_OUTPUTS = 32
-_ROUNDING = 1e-7  # of an experiment's largest peak
+_ROUNDING = 1e-7  # of a signal's peak
 _FRACTIONAL_TAIL = 0.02
 
 
@@ -67,18 +67,29 @@ def settling_horizon(plant: Plant, law: Law, load: bool, tolerance: float) -> tu
         8 / time_grid.loop_frequencies(plant, law)[0] + 3 * plant.delay,
         _judged(plant),
     )
-    longest = min(time_grid.longest_horizon(plant, law), 1e12 * horizon)
+    longest = min(time_grid.longest_horizon(plant, law), 1e9 * horizon)
+    diagram, steps = diagram_of(plant), experiments_of(plant, load)
+    knows_its_areas = plant.linear and not (
+        plant.actuator.sample_time or law.controller.is_fractional
+    )
     while True:
         horizon = min(horizon, longest)
-        steps = time_grid.step_count(plant, law, horizon)
-        ran = DiagramSimulation(plant, law.controller, load, horizon, steps).signals(law, outputs)
+        count = time_grid.step_count(plant, law, horizon)
+        ran = DiagramSimulation(plant, law.controller, load, horizon, count).signals(law, outputs)
         ends = _ends(plant, law, load, outputs, [values for _, _, values in ran])
-        settled = is_finite = True
-        for (t, _, values), end in zip(ran, ends, strict=True):
-            misses = np.abs(values - end[:, None])
-            sizes = np.maximum(misses.max(1), 1e-3 * misses.max())
-            settled &= bool((misses[:, t > horizon * 2 / 3].max(1) <= tolerance * sizes).all())
-            is_finite &= bool(np.isfinite(misses).all())
+        misses = [values - end[:, None] for (_, _, values), end in zip(ran, ends, strict=True)]
+        settled, is_finite = True, all(np.isfinite(one).all() for one in misses)
+        for step, (t, weights, _), miss in zip(steps, ran, misses, strict=True):
+            moved = reaches(diagram, law, [step.column])[outputs, 0] | (not plant.linear)
+            sizes = np.maximum(np.abs(miss).max(1), 1e-3 * np.abs(miss).max())
+            is_still = np.abs(miss[:, t > horizon * 2 / 3]).max(1) <= tolerance * sizes
+            if knows_its_areas:  # a faint tail may still be so long that it holds much of the IAE
+                area = step.size * areas(diagram, law, [step.column], 1e4 * horizon)[outputs, 0]
+                totals = np.abs(miss) @ weights
+                is_still &= np.abs(area - miss @ weights) <= (5 * tolerance + 1e-3) * np.maximum(
+                    totals, 1e-3 * totals.max()
+                )
+            settled &= bool(is_still[moved].all())
         if settled or horizon >= longest or not is_finite:
             return horizon, settled
         horizon *= 1.6
@@ -97,10 +108,8 @@ def _of_one(
     if not all(np.isfinite(rows[k]).all() and math.isfinite(ends[k]) for k in rows):
         return bare
     peaks = {k: signed_peak(t, row) for k, row in rows.items()}
-    largest, signals, iae = max(abs(peaks[k]) for k in _judged(plant)), {}, {}
+    signals, iae = {}, {}
     for k, row in rows.items():
-        if abs(peaks[k]) < 1e-4 * _ROUNDING * largest:  # the step does not reach it
-            row, peaks[k] = np.zeros(len(t)), 0.0
         end = (
             ends[k]
             if abs(ends[k]) > abs(peaks[k]) * (_ROUNDING if plant.linear else 1e-4) and peaks[k]
@@ -144,6 +153,10 @@ def experiment_metrics(plant: Plant, law: Law, load: bool) -> dict[str, Experime
     )
     ran = run.signals(law, outputs)
     ends = _ends(plant, law, load, outputs, [values for _, _, values in ran]).tolist()
+    if plant.linear:  # where paths cancel, the simulation leaves only its own error
+        moved = reaches(diagram_of(plant), law, [one.column for one in run.experiments])[outputs].T
+        for (_, _, values), is_moved in zip(ran, moved, strict=True):
+            values[~is_moved] = 0.0
     return {
         one.name: _of_one(
             plant,
@@ -173,9 +186,9 @@ def worst_metrics(
     """The worst of the set-point steps, the sum of the loads, and a regulator's first load."""
     found = [*all_experiments(plant, law).values()]
     loads = [one for one in found if one.kind == "load"]
-    areas, size = [area for one in loads for area in one.iae.values()], abs(plant.load_step)
+    each, size = [area for one in loads for area in one.iae.values()], abs(plant.load_step)
     peaks = [abs(one.signals[name].peak or 0.0) / size for one in loads for name in one.iae]
-    total = None if None in areas or not areas else sum(filter(None, areas)) / size
+    total = None if None in each or not each else sum(filter(None, each)) / size
     load = LoadMetrics(total, _worst(peaks))
     if plant.regulator:
         steps = [regulator_step(plant, dict(one.signals)) for one in loads]

@@ -18,7 +18,8 @@ def relative_gains(diagram: Diagram) -> Array | None:
     loops = diagram.loops
     if len(loops) < 2 or any(loop.masters for loop in loops):
         return None
-    if len({loop.measures for loop in loops}) < len(loops):
+    signals = {name for loop in loops for name in (loop.measures, loop.drives)}
+    if len(signals) < 2 * len(loops):  # a shared sensor, or mid-ranging
         return None
     s = (_NEAR_REST * corners_of(diagram).slowest).astype(complex)
     columns = range(diagram.controls.start, diagram.controls.stop)

@@ -1,8 +1,8 @@
 """The sign, the speed and the size of gain that each loop of a diagram needs."""
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,11 @@ from gainsmith.tuning.analysis.diagrams.transfer import (
 )
 from gainsmith.tuning.analysis.law import Complex
 
+Transfer = Callable[[Complex], Complex]
+
 _PER_DECADE = 30
 _SLIGHTLY_DAMPED = np.complex128(1e-3 + 1j)  # so that the phase falls at an undamped resonance too
+_PAST_THE_POLE = 2.2  # a shift of s by about twice an unstable pole mirrors it
 
 
 class LoopScale(NamedTuple):
@@ -27,33 +30,38 @@ class LoopScale(NamedTuple):
     sign: float
     frequency: float
     gain: float
+    integrators: int
 
 
 def _seen_by(diagram: Diagram, loop: int, closed: Mapping[int, LoopScale], s: Complex) -> Complex:
-    """From a loop's control to its error's negative, with a gentle PI in each `closed` loop."""
+    """From a loop's control to its error's negative. Each `closed` loop follows with one lag."""
     laws = open_loops(diagram, s)
-    for other, (sign, frequency, gain) in closed.items():
-        laws[:, other, DENOMINATOR] = s
-        laws[:, other, FEEDBACK] = laws[:, other, SETPOINT] = sign * gain * (s / 2 + frequency / 4)
-    signals = response_at(diagram, s, laws, [diagram.order + loop])[..., 0]
-    row = diagram.measured[loop] - diagram.setpoints[loop]
-    seen = signals @ row
-    return np.where(np.abs(seen) > 1e-13 * (np.abs(signals) @ np.abs(row)), seen, 0.0)
+    for other, scale in closed.items():
+        laws[:, other, DENOMINATOR], laws[:, other, SETPOINT] = 0.0, 1.0
+        laws[:, other, FEEDBACK] = 1 + s / scale.frequency
+    with np.errstate(all="ignore"):
+        signals = response_at(diagram, s, laws, [diagram.order + loop])[..., 0]
+        row = diagram.measured[loop] - diagram.setpoints[loop]
+        seen = signals @ row
+        return np.where(np.abs(seen) > 1e-13 * (np.abs(signals) @ np.abs(row)), seen, 0.0)
 
 
-def _unstable_poles(diagram: Diagram, loop: int, closed: Mapping[int, LoopScale]) -> int:
-    """Those that this loop sees. Its response grows as the power of their order near them."""
+def _real_roots(seen: Transfer, points: Array) -> tuple[Array, Array]:
+    """The poles and the zeros on the positive real axis, where it changes its sign."""
+    values = seen(points.astype(complex)).real
+    points, values = points[values != 0], values[values != 0]
+    k = np.flatnonzero(np.diff(values > 0)[1:-1]) + 1
+    size = np.log(np.abs(values))
+    is_pole = size[k] + size[k + 1] > size[k - 1] + size[k + 2]
+    return points[k[is_pole]], points[k[~is_pole]]
+
+
+def _unstable_poles(diagram: Diagram, seen: Transfer) -> Array:
+    """The sizes of those of the open plant near which it grows. Some change no sign."""
     poles = poles_of(diagram)
     unstable = poles[poles.real > 1e-6 * np.abs(poles)]
-    distinct = [
-        pole for k, pole in enumerate(unstable) if not np.isclose(pole, unstable[:k], 1e-4, 0).any()
-    ]
-    if not distinct:
-        return 0
-    near, far = (
-        _seen_by(diagram, loop, closed, np.array(distinct) * (1 + gap)) for gap in (1e-4, 1e-3)
-    )
-    return int(np.nan_to_num(np.log10(np.abs(near / far))).round().clip(0).sum())
+    near, far = (np.abs(seen(unstable * (1 + gap))) for gap in (1e-4, 1e-3))
+    return np.abs(unstable[near > 3 * far])
 
 
 def _where_it_lags(frequencies: Array, lag: Array) -> float | None:
@@ -69,33 +77,46 @@ def _where_it_lags(frequencies: Array, lag: Array) -> float | None:
     return float(frequencies[1:-1][is_corner][-1]) if is_corner.any() else None
 
 
+def _integrators(frequencies: Array, values: Complex) -> int:
+    return round(math.log(abs(values[0] / values[1])) / math.log(frequencies[1] / frequencies[0]))
+
+
 def _scale(diagram: Diagram, loop: int, closed: Mapping[int, LoopScale]) -> LoopScale | None:
-    slowest, usual, fastest = corners_of(diagram)
+    """A loop must be faster than its unstable poles, so it is judged as if they were mirrored.
+
+    That also passes over the slow zero which an unstable outer plant gives its inner loop.
+    """
+    seen, (slowest, usual, fastest) = partial(_seen_by, diagram, loop, closed), corners_of(diagram)
     count = math.ceil(_PER_DECADE * math.log10(1e6 * fastest / slowest))
-    frequencies = np.geomspace(slowest / 1e4, fastest * 1e2, count)
-    seen = _seen_by(diagram, loop, closed, frequencies * _SLIGHTLY_DAMPED)
-    if not np.abs(seen).max() > 0:
+    frequencies = np.geomspace(slowest / 1.001e4, fastest * 1e2, count)
+    on_axis = seen(frequencies * _SLIGHTLY_DAMPED)
+    if np.count_nonzero(on_axis) < 3:
         return None
-    frequencies, seen = frequencies[seen != 0], seen[seen != 0]
-    integrators = round(
-        math.log(abs(seen[0] / seen[1])) / math.log(frequencies[1] / frequencies[0])
+    poles, zeros = _real_roots(seen, frequencies[frequencies * diagram.delays.max(initial=0) < 20])
+    shift = _PAST_THE_POLE * np.append(poles, _unstable_poles(diagram, seen)).max(initial=0.0)
+    values = seen(shift + frequencies * _SLIGHTLY_DAMPED) if shift else on_axis
+    integrators = _integrators(frequencies[on_axis != 0], on_axis[on_axis != 0])
+    frequencies, values = frequencies[values != 0], values[values != 0]
+    at_rest = _integrators(frequencies, values)
+    lag = -np.unwrap(np.angle(values / values[0])) + at_rest * math.pi / 2
+    frequency = min(
+        _where_it_lags(frequencies, lag) or usual, zeros[zeros > shift].min(initial=math.inf)
     )
-    at_rest = (seen[0] * 1j**integrators).real
-    unstable = _unstable_poles(diagram, loop, closed)
-    lag = -np.unwrap(np.angle(seen / seen[0])) + (integrators / 2 + unstable) * math.pi
-    frequency = _where_it_lags(frequencies, lag) or usual
     # The middle of three, so that a resonance does not set the gain.
-    sizes = np.abs(
-        _seen_by(diagram, loop, closed, frequency * np.array([0.5, 1, 2]) * _SLIGHTLY_DAMPED)
-    )
-    return LoopScale(
-        math.copysign(1, at_rest) * (-1) ** unstable, frequency, float(1 / np.median(sizes))
-    )
+    size = np.median(np.abs(seen(frequency * np.array([0.5, 1, 2]) * _SLIGHTLY_DAMPED)))
+    sign = math.copysign(1, (values[0] * 1j**at_rest).real)
+    return LoopScale(sign, float(frequency), float(1 / size), integrators)
 
 
 def _inner_loops(diagram: Diagram, loop: int) -> set[int]:
     direct = {index for index, one in enumerate(diagram.loops) if loop in one.masters}
     return direct.union(*(_inner_loops(diagram, index) for index in direct))
+
+
+def _one_for_each_sensor(diagram: Diagram, scales: Mapping[int, LoopScale]) -> dict[int, LoopScale]:
+    """Two loops cannot both decide one measurement."""
+    first = {diagram.loops[index].measures: index for index in reversed([*scales])}
+    return {index: scales[index] for index in first.values()}
 
 
 @lru_cache(maxsize=64)
@@ -104,11 +125,13 @@ def loop_scales(diagram: Diagram) -> tuple[LoopScale, ...]:
     scales: dict[int, LoopScale] = {}
     inner_first = diagram.outermost_first[::-1]
     for loop in inner_first:
-        inner = {index: scales[index] for index in _inner_loops(diagram, loop) & scales.keys()}
-        if found := _scale(diagram, loop, inner):
+        inner = {
+            index: scales[index] for index in sorted(_inner_loops(diagram, loop) & scales.keys())
+        }
+        if found := _scale(diagram, loop, _one_for_each_sensor(diagram, inner)):
             scales[loop] = found
     for loop in (index for index in inner_first if index not in scales):
-        if not (found := _scale(diagram, loop, scales)):
+        if not (found := _scale(diagram, loop, _one_for_each_sensor(diagram, scales))):
             own = diagram.loops[loop]
             raise ValueError(
                 f"loop {loop + 1} cannot affect what it measures: {own.measures} does not respond "

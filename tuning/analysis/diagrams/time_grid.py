@@ -27,15 +27,21 @@ def loop_frequencies(plant: Plant, law: Law) -> tuple[float, float]:
     return float(slowest), float(np.abs(inner).max(initial=usual))
 
 
+def _is_smooth(plant: Plant) -> bool:
+    return plant.linear and not plant.actuator.sample_time
+
+
 def longest_horizon(plant: Plant, law: Law) -> float:
-    return _LONGEST / loop_frequencies(plant, law)[1] if needs_stepping(plant) else math.inf
+    """A smooth loop's steps grow with time, so any horizon is within reach."""
+    return math.inf if _is_smooth(plant) else _LONGEST / loop_frequencies(plant, law)[1]
 
 
 def step_count(plant: Plant, law: Law, horizon: float) -> int:
-    """For a search. Between dead times the motion is exact, so a linear loop needs few."""
+    """For a search. Between dead times the motion is exact, so a smooth loop needs few."""
     if not needs_stepping(plant):
         return 1024
-    is_smooth = plant.linear and not plant.actuator.sample_time
-    per_radian, fewest, many = (6, 512, 2**12) if is_smooth else (16, 1024, 2**15)
-    wanted = 2 ** math.ceil(math.log2(per_radian * horizon * loop_frequencies(plant, law)[1]))
-    return min(max(wanted, fewest), max(wanted // 4, many))
+    radians = horizon * loop_frequencies(plant, law)[1]
+    if _is_smooth(plant):
+        return min(max(2 ** math.ceil(math.log2(6 * radians)), 512), 2**48)
+    wanted = 2 ** math.ceil(math.log2(16 * radians))
+    return min(max(wanted, 1024), max(wanted // 4, 2**15))

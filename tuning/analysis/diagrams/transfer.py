@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
+from gainsmith.plants.diagrams.hidden_modes import poles
 from gainsmith.plants.model import Array, Diagram, Plant
-from gainsmith.tuning.analysis.law import Complex, Law
+from gainsmith.tuning.analysis.law import Complex, Flags, Law
 
 _AT_REST = 1e-12  # of the slowest corner; at s = 0 itself, a hidden mode makes it singular
 
@@ -29,9 +30,8 @@ def diagram_of(plant: Plant) -> Diagram:
 
 @lru_cache(maxsize=256)
 def poles_of(diagram: Diagram) -> Complex:
-    """With its dead times cut. What rounding keeps from the origin is put there."""
-    poles = np.linalg.eigvals(diagram.dynamics[:, : diagram.order]).astype(complex)
-    return np.where(np.abs(poles) > 1e-7 * np.abs(poles).max(initial=0.0), poles, 0.0)
+    """With its dead times cut."""
+    return poles(diagram.dynamics[:, : diagram.order])
 
 
 @lru_cache(maxsize=256)
@@ -77,8 +77,36 @@ def response_at(diagram: Diagram, s: Complex, laws: Complex, columns: Sequence[i
     return signals
 
 
+def closed_response(diagram: Diagram, law: Law, s: Complex, columns: Sequence[int]) -> Complex:
+    """`response_at`, under a law."""
+    powers = s[:, None] ** np.arange(law.polynomials.shape[-1])
+    return response_at(diagram, s, np.einsum("lrp,sp->slr", law.polynomials, powers), columns)
+
+
 def final_values(diagram: Diagram, law: Law, columns: Sequence[int]) -> Array:
     """[output, input]: where a stable, linear loop ends after a unit step in each column."""
-    s = near_rest(diagram)
-    laws = law.polynomials @ s ** np.arange(law.polynomials.shape[-1])
-    return diagram.outputs @ response_at(diagram, s, laws[None], columns)[0].real
+    return diagram.outputs @ closed_response(diagram, law, near_rest(diagram), columns)[0].real
+
+
+def areas(diagram: Diagram, law: Law, columns: Sequence[int], longest: float) -> Array:
+    """The same for the integral of an output less its final value, with tails up to `longest`."""
+    rate = 1 / longest
+    slowly = (
+        diagram.outputs @ closed_response(diagram, law, np.array([rate], complex), columns)[0].real
+    )
+    return (slowly - final_values(diagram, law, columns)) / rate
+
+
+def reaches(diagram: Diagram, law: Law, columns: Sequence[int]) -> Flags:
+    """[output, input]: false where paths cancel, as under a perfect feedforward."""
+    s = np.array(corners_of(diagram)[:2]) * (0.01 + 0.7j)
+    signals = closed_response(diagram, law, s, columns)
+    rounding = 1e-14 * np.abs(diagram.outputs).max(1)[:, None] * np.abs(signals).max(1)[:, None]
+    return np.asarray((np.abs(diagram.outputs @ signals) > rounding).any(0))
+
+
+def drifting(diagram: Diagram, law: Law, columns: Sequence[int]) -> Flags:
+    """For each output and then each control, whether a step in any column makes it a ramp."""
+    signals = closed_response(diagram, law, near_rest(diagram) * np.array([1e4, 1e2]), columns)
+    far, near = np.abs(np.concatenate([diagram.outputs @ signals, signals[:, diagram.controls]], 1))
+    return np.asarray(((near > 50 * far) & (near > 1e-6 * np.nanmax(near, initial=0.0))).any(1))

@@ -13,7 +13,13 @@ from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.law import Flags, Law
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.simulation.base import Scorer, Simulation
-from gainsmith.tuning.analysis.simulation.diagram_runs import ExactRun, Run, SampledRun, SteppedRun
+from gainsmith.tuning.analysis.simulation.diagram_runs import (
+    ExactRun,
+    GradedRun,
+    Run,
+    SampledRun,
+    SteppedRun,
+)
 from gainsmith.tuning.kernels.scoring import ABSOLUTE, CEILING, SETTLING_SHARE, SQUARED, Scoring
 
 
@@ -46,6 +52,7 @@ class DiagramSimulation(Simulation):
     ) -> None:
         super().__init__(plant, load, horizon, steps)
         self.experiments, self._diagram = experiments_of(plant, load), diagram_of(plant)
+        self._finest = steps
         self._controller, self.setpoint = controller, 0.0  # what it scores are errors already
 
     def _run_of(self, experiments: Sequence[Experiment], rows: Array, with_controls: bool) -> Run:
@@ -53,7 +60,9 @@ class DiagramSimulation(Simulation):
         job = (diagram, experiments, rows, with_controls, self.horizon, self.steps)
         if period or diagram.has_limited_controls:
             return SampledRun(*job, self._controller, period)
-        return SteppedRun(*job) if diagram.limiters or diagram.delays.size else ExactRun(*job)
+        if diagram.limiters:
+            return SteppedRun(*job)
+        return GradedRun(*job[:-1], self._finest) if diagram.delays.size else ExactRun(*job)
 
     def of_each_step(self, scorings: Sequence[Scoring]) -> Callable[[Law], Array]:
         """A function that scores each set point's own output, as [candidate, experiment]."""

@@ -1,8 +1,9 @@
-"""The three ways to follow a diagram in time: exactly, in steps, and under sampled controllers."""
+"""The ways to follow a diagram in time: exactly, in steps, and under sampled controllers."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.sampled import OUR_SCHEME
 from gainsmith.plants.model import Array, Diagram, Experiment
 from gainsmith.tuning.analysis.diagrams.channels import Layout, channels, common_rhythm
+from gainsmith.tuning.analysis.diagrams.short_delays import with_delays_as_states
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.simulation.base import step_that_divides
 from gainsmith.tuning.analysis.simulation.stepped import as_the_kernel_runs_it
@@ -25,6 +27,7 @@ from gainsmith.tuning.kernels.threads import spread
 Signals = list[tuple[Array, Array, Array]]  # for each experiment: times, weights, [row, sample]
 Scores = Callable[[Law], Array]  # [candidate, experiment]
 _LAGS_OF_AN_IMPULSE = 60.0
+_STEPS_OF_A_GRADE, _STEPS_DONE_AGAIN = 4096, 512
 
 
 class Run(ABC):
@@ -172,6 +175,42 @@ class SteppedRun(Run):
             return out
 
         return scores
+
+
+class GradedRun(SteppedRun):
+    """For a linear diagram whose fast motion dies out early. Where even steps would be many, only
+    its start gets the short ones, from a run of its own."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        experiments: Sequence[Experiment],
+        rows: Array,
+        with_controls: bool,
+        horizon: float,
+        steps: int,
+    ) -> None:
+        self._start = None
+        if steps <= 2 * _STEPS_OF_A_GRADE:
+            super().__init__(diagram, experiments, rows, with_controls, horizon, steps)
+            return
+        coarse, mapping = with_delays_as_states(diagram, horizon / _STEPS_OF_A_GRADE)
+        moved = [replace(one, column=int(mapping[one.column].argmax())) for one in experiments]
+        super().__init__(coarse, moved, rows @ mapping, with_controls, horizon, _STEPS_OF_A_GRADE)
+        early = _STEPS_DONE_AGAIN * self._channels.step
+        finer = math.ceil(steps * early / horizon)
+        self._start = GradedRun(diagram, experiments, rows, with_controls, early, finer)
+        # The start's last sample stands for what its whole steps leave over, if anything.
+        self._kept = len(self._start._t) - (self._start._weights[-1] < 1e-9 * early)
+        self._t = self._spliced(self._start._t, self._t)
+        self._weights = self._spliced(self._start._weights, self._weights)
+
+    def _spliced(self, early: Array, whole: Array) -> Array:
+        return np.concatenate([early[..., : self._kept], whole[..., _STEPS_DONE_AGAIN + 1 :]], -1)
+
+    def _values(self, law: Law) -> Array:
+        values = super()._values(law)
+        return self._spliced(self._start._values(law), values) if self._start else values
 
 
 class SampledRun(SteppedRun):

@@ -15,11 +15,12 @@ from gainsmith.tuning.analysis.diagrams.mistiming import SHARE, critical_delay
 from gainsmith.tuning.analysis.diagrams.pairing import best_pairing, relative_gains
 from gainsmith.tuning.analysis.diagrams.scales import loop_scales
 from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid, spectrum
-from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
+from gainsmith.tuning.analysis.diagrams.transfer import diagram_of, drifting, poles_of, reaches
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins_of_each_loop
-from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility, with_a_weight
+from gainsmith.tuning.design.advice.limits import about_the_overshoot
+from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility
 from gainsmith.tuning.design.requirements import (
     MS,
     MS_MISTIMED,
@@ -44,11 +45,33 @@ def _numbers(loops: list[int]) -> str:
     )
 
 
+def loads_say_nothing(plant: Plant, task: Task, law: Law) -> bool:
+    columns = [one.column for one in plant.experiments if one.is_load]
+    moved = reaches(diagram_of(plant), law, columns)[list(plant.scored)]
+    return task.after_load and plant.linear and not moved.any()
+
+
+def drift(plant: Plant, law: Law) -> Iterator[str]:
+    ramps = drifting(diagram_of(plant), law, [one.column for one in plant.experiments])
+    names = [
+        signal.name
+        for signal, is_ramp in zip(plant.outputs + plant.inputs, ramps, strict=True)
+        if is_ramp
+    ]
+    if names:
+        is_aside = not ramps[[*plant.measured, *range(-plant.loops, 0)]].any()
+        yield f"After a step, {' and '.join(names[:3])} would grow without limit."
+        if is_aside:
+            yield "No loop holds that, so take its equation out if it is only for show."
+
+
 def why_unstable(plant: Plant, law: Law) -> str:
     model = spectrum(diagram_of(plant), plant.actuator.sample_time)
     words = "The loop is unstable as a whole" if plant.loops > 1 else "The loop is unstable"
     if real_part := model.worst_real_part(law):
         words += f", with a pole at real part +{real_part:.3g}."
+    elif drifts := " ".join(drift(plant, law)):
+        return f"{words}. {drifts}"
     else:
         words += ": a signal grows without limit, or never comes to rest."
     for loop in range(plant.loops):
@@ -64,6 +87,8 @@ def why_unstable(plant: Plant, law: Law) -> str:
 
 def about_the_pairing(plant: Plant) -> Iterator[str]:
     if not plant.diagram or (relative := relative_gains(plant.diagram)) is None:
+        return
+    if (poles_of(plant.diagram).real > 0).any():  # they then say nothing of the pairing
         return
     loops, own = plant.diagram.loops, relative.diagonal()
     worst = int(own.argmin())
@@ -194,21 +219,23 @@ def _unsettled(plant: Plant, task: Task, found: Mapping[str, ExperimentMetrics])
         )
 
 
-def _large_overshoot(task: Task, found: Mapping[str, ExperimentMetrics]) -> Iterator[str]:
+def _large_overshoot(
+    plant: Plant, task: Task, found: Mapping[str, ExperimentMetrics]
+) -> Iterator[str]:
     worst = max((one.step.overshoot or 0.0 for one in found.values()), default=0.0)
     is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
     if task.bounds and MS.name in task.limits and not is_limited and worst > _LARGE_OVERSHOOT:
-        remedy = with_a_weight(task.controller)
-        weight = f", best with {remedy}" if remedy else ""
-        yield (
-            f"The overshoot is {worst:.3g} %, which a limit on Ms does not prevent. "
-            f"Add {OVERSHOOT.option} 5{weight}."
-        )
+        yield about_the_overshoot(plant, task.controller, worst)
 
 
 def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     """For a diagram that comes to rest."""
     found = all_experiments(plant, law)
+    if task.bounds and loads_say_nothing(plant, task, law):
+        yield (
+            "The loads reach no scored signal, so their IAE says nothing of the gains. Add a load "
+            "that no feedforward takes out."
+        )
     yield from _fragile_loops(plant, task, law)
     yield from _without_a_loop(plant, law)
     yield from _mistimed(plant, law)
@@ -216,4 +243,4 @@ def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     yield from _turned_signs(plant, task, law)
     yield from _offsets(found, law)
     yield from _unsettled(plant, task, found)
-    yield from _large_overshoot(task, found)
+    yield from _large_overshoot(plant, task, found)

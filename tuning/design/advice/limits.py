@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gainsmith.controllers.controller import Role
+from gainsmith.controllers.controller import Controller, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.figures import sensor_noise
 from gainsmith.tuning.analysis.law import Law
@@ -94,24 +94,27 @@ def _what_decides_the_speed(plant: Plant, task: Task, law: Law) -> Iterator[str]
         )
 
 
+def about_the_overshoot(plant: Plant, controller: Controller, overshoot: float) -> str:
+    remedy = with_a_weight(controller)
+    if must_overshoot(plant, controller):
+        return (
+            f"The overshoot is {overshoot:.3g} %, since this plant must overshoot with no "
+            f"set-point weight. Ramp the set point{f', or give {remedy}' if remedy else ''}."
+        )
+    weight = f", best with {remedy}" if remedy else ""
+    return (
+        f"The overshoot is {overshoot:.3g} %, which a limit on Ms does not prevent. "
+        f"Add {OVERSHOOT.option} 5{weight}."
+    )
+
+
 def _large_overshoot(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
     if plant.regulator or MS.name not in task.limits or is_limited:
         return
     overshoot = response_metrics(plant, law, False).overshoot or 0.0
     if overshoot > _LARGE_OVERSHOOT:
-        remedy = with_a_weight(task.controller)
-        if must_overshoot(plant, task.controller):
-            yield (
-                f"The overshoot is {overshoot:.3g} %, since this plant must overshoot with no "
-                f"set-point weight. Ramp the set point{f', or give {remedy}' if remedy else ''}."
-            )
-            return
-        weight = f", best with {remedy}" if remedy else ""
-        yield (
-            f"The overshoot is {overshoot:.3g} %, which a limit on Ms does not prevent. "
-            f"Add {OVERSHOOT.option} 5{weight}."
-        )
+        yield about_the_overshoot(plant, task.controller, overshoot)
 
 
 def _no_noise_limit(task: Task, law: Law) -> Iterator[str]:

@@ -11,7 +11,7 @@ from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.advice.diagrams import about_the_pairing
+from gainsmith.tuning.design.advice.diagrams import about_the_pairing, drift
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, with_a_weight
 from gainsmith.tuning.design.advice.targets import for_a_wider_zone
 from gainsmith.tuning.design.bounds.box import pilot_for
@@ -122,7 +122,8 @@ def refusal(
     """A search is `thorough` with the default optimizer and budget; any other may have missed."""
     law = named_law(task.controller, nearest, plant.loops)
     if not is_stable(plant, law):
-        return _nothing_stable(plant, task, evaluations, thorough)
+        drifts = drift(plant, law) if plant.diagram else ()
+        return " ".join([_nothing_stable(plant, task, evaluations, thorough), *drifts])
     found = shortfalls(plant, task, law)
     stated = [one for one in found if not task.is_default(one.limit or "")]
     missed = f"with the nearest gains found, {listed(stated or found)}"

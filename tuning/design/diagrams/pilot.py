@@ -10,17 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from gainsmith.controllers.controller import TERMS, Role
+from gainsmith.controllers.controller import TERMS, TIMES, Role
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.diagrams.margins import sharing_a_sensor
 from gainsmith.tuning.analysis.diagrams.mistiming import SHARE, critical_delay
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law, named_law
+from gainsmith.tuning.design.advice.diagrams import loads_say_nothing
 from gainsmith.tuning.design.diagrams.easing import within_reach
 from gainsmith.tuning.design.diagrams.first_guess import first_guess
 from gainsmith.tuning.design.diagrams.horizon import timed
-from gainsmith.tuning.design.diagrams.scouting import Scout, knee, unit
+from gainsmith.tuning.design.diagrams.scouting import Scout, size_beside, unit
 from gainsmith.tuning.design.penalties import Penalties
 from gainsmith.tuning.design.requirements import (
     MS,
@@ -35,7 +36,7 @@ _LOOSEST_MS, _MS_WHEN_UPSET = 2.0, 3.0
 _BOX_REACH = 3.0
 _ATTEMPTS = 5
 _LEAST_INTEGRAL = 0.3  # of the most that the limits allow
-_BACKING_OFF = 0.8 ** np.arange(1, 16)
+_BACKING_OFF = [(0.6**k, share) for k in range(1, 14) for share in (0.8**k, 0.3**k)]
 
 
 def _strengthen(task: Task, scout: Scout) -> None:
@@ -75,8 +76,8 @@ def _coming_to_rest(plant: Plant, task: Task, named: dict[str, float]) -> dict[s
     penalties = Penalties(plant, task, law)
     if plant.linear or not penalties.for_running_away(law.as_batch)[0]:
         return named
-    for share in _BACKING_OFF.tolist():
-        factors = {role: share**2 if role is Role.INTEGRAL else share for role in TERMS}
+    for of_the_integral, of_the_rest in _BACKING_OFF:
+        factors = dict.fromkeys(TERMS, of_the_rest) | {Role.INTEGRAL: of_the_integral}
         weaker = named | {
             name: float(np.clip(named[name] * factors.get(task.role_of(name), 1.0), *pair))
             for name, pair in task.bounds.items()
@@ -110,6 +111,9 @@ def _piloted(plant: Plant, task: Task, scout: Scout) -> tuple[Task, dict[str, fl
             if scout.at is not before:
                 _strengthen(task, scout)
             strongest = scout.named
+        if loads_say_nothing(plant, task, scout.law):  # so the strongest gains stand
+            held = {name: (scout.named[name], scout.named[name]) for name in task.open_gains}
+            return replace(task, bounds={**task.bounds, **held}), scout.named
         if task.after_load:
             weakest = {
                 name: min(one, scout.named[name] / _LEAST_INTEGRAL, key=abs)
@@ -124,22 +128,39 @@ def _piloted(plant: Plant, task: Task, scout: Scout) -> tuple[Task, dict[str, fl
             if fine or _passes_finely(plant, task, law):
                 break
             fine = True
-    named = _coming_to_rest(plant, task, scout.named)
+    named = _coming_to_rest(plant, replace(task, bounds=wide), scout.named)
+    if named != scout.named:
+        task = replace(task, bounds=wide)
     return timed(plant, task, named_law(task.controller, named, plant.loops)), named
+
+
+def _room_for(plant: Plant, task: Task, name: str, best: Mapping[str, float]) -> float:
+    """For a term that the pilot had little use for, or that it weakened for a limiter's sake."""
+    usual = 0.5 * abs(unit(plant, task, name))
+    return min(10 * size_beside(plant, task, name, best), usual) if plant.linear else usual
 
 
 def _round_the_pilot(plant: Plant, task: Task, best: Mapping[str, float]) -> Task:
     bounds = dict(task.bounds)
     for name in task.open_gains:
-        reach = float(f"{_BOX_REACH * max(abs(best[name]), 2 * knee(plant, task, name)):.3g}")
-        if task.role_of(name) is Role.FILTER:
-            bounds[name] = (0.0, max(min(reach, unit(plant, task, name)), best[name]))
+        role, (low, high), reach = (
+            task.role_of(name),
+            task.bounds[name],
+            _BOX_REACH * abs(best[name]),
+        )
+        if low == high:
+            continue
+        if role in TIMES:
+            reach = max(reach, 0.02 * unit(plant, task, name))
+        elif role is not Role.INTEGRAL or not reach:
+            reach = max(reach, _room_for(plant, task, name, best))
+        reach = float(f"{reach:.3g}")
+        if role is Role.FILTER:
+            bounds[name] = (0.0, min(reach, high))
+        elif best[name] < 0 or high <= 0:  # a bound may keep it off zero
+            bounds[name] = (-reach, max(min(high, 0.0), best[name]))
         else:
-            low, high = task.bounds[name]  # which may keep it off zero
-            if best[name] < 0 or high <= 0:
-                bounds[name] = (-reach, max(min(high, 0.0), best[name]))
-            else:
-                bounds[name] = (min(max(low, 0.0), best[name]), reach)
+            bounds[name] = (min(max(low, 0.0), best[name]), reach)
     return replace(task, bounds=bounds, start={name: best[name] for name in bounds})
 
 

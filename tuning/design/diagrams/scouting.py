@@ -25,32 +25,52 @@ Limits = Mapping[str, float]
 Named = Mapping[str, float]
 Objective = Callable[[Law], Array]
 
-# Below this share of its unit a gain is taken as it is, and above by its logarithm.
-_KNEES = {Role.PROPORTIONAL: 0.02, Role.INTEGRAL: 1e-4, Role.DERIVATIVE: 0.02}
+# Below this share of its size a gain is taken as it is, and above by its logarithm.
+_KNEES = {Role.PROPORTIONAL: 0.04, Role.INTEGRAL: 1e-4, Role.DERIVATIVE: 0.04}
+_WEAKEST = 1e-3
 _KNEE_OF_A_TIME, _KNEE_OF_A_BOUND = 0.003, 1e-3
 _FAR = 30.0
 _SHARPNESS, _CLEAR = 40.0, -0.01
 
 
+def loop_of(task: Task, name: str) -> int:
+    return task.controller.split(name)[1] or 0
+
+
 def scale_of(plant: Plant, task: Task, name: str) -> LoopScale:
-    return loop_scales(diagram_of(plant))[task.controller.split(name)[1] or 0]
+    return loop_scales(diagram_of(plant))[loop_of(task, name)]
 
 
 def unit(plant: Plant, task: Task, name: str) -> float:
     """A size for a gain that scales as its loop's plant does, with the sign that it needs."""
-    (sign, frequency, size), gain = scale_of(plant, task, name), task.controller.gain(name)
+    scale, gain = scale_of(plant, task, name), task.controller.gain(name)
     if gain.role in TERMS:
-        return sign * size / frequency ** power_of(gain, defaults_of(task.controller))
-    return 1 / frequency if gain.role in TIMES else 1.0
+        return (
+            scale.sign
+            * scale.gain
+            / scale.frequency ** power_of(gain, defaults_of(task.controller))
+        )
+    return 1 / scale.frequency if gain.role in TIMES else 1.0
 
 
-def knee(plant: Plant, task: Task, name: str) -> float:
+def size_beside(plant: Plant, task: Task, name: str, named: Named) -> float:
+    """At which a term would be as strong as its loop's strongest, up to its unit."""
+    terms = (
+        one
+        for one in task.bounds
+        if task.role_of(one) in TERMS and loop_of(task, one) == loop_of(task, name)
+    )
+    strongest = max(abs(named[one] / unit(plant, task, one)) for one in terms)
+    return abs(unit(plant, task, name)) * min(max(strongest, _WEAKEST), 1.0)
+
+
+def _knee(plant: Plant, task: Task, name: str, start: Named) -> float:
     role = task.role_of(name)
     if role is Role.UNKNOWN:
         return _KNEE_OF_A_BOUND * (max(map(abs, task.bounds[name])) or 1.0)
-    if role in (*TERMS, *TIMES):
-        return _KNEES.get(role, _KNEE_OF_A_TIME) * abs(unit(plant, task, name))
-    return 0.3
+    if role in TERMS:
+        return _KNEES[role] * size_beside(plant, task, name, start)
+    return _KNEE_OF_A_TIME * unit(plant, task, name) if role in TIMES else 0.3
 
 
 class Scout:
@@ -59,7 +79,7 @@ class Scout:
     def __init__(self, plant: Plant, task: Task, start: Named, fine: bool = False) -> None:
         self._plant, self._task = plant, task.for_scouting()
         self._coordinates = Coordinates(plant, replace(task, limits={}))
-        self._knees = np.array([knee(plant, task, name) for name in task.bounds])
+        self._knees = np.array([_knee(plant, task, name, start) for name in task.bounds])
         self._ends = np.array([*task.bounds.values()])
         self.box = np.arcsinh(self._ends / self._knees[:, None])
         self.at = self.point_of(start)
@@ -153,7 +173,7 @@ class Scout:
     def weakness(self, batch: Law) -> Array:
         """Falls as the controllers' gain at low frequency rises, and with it a load's IAE."""
         scales = enumerate(loop_scales(diagram_of(self._plant)))
-        gains = [batch.of_loop(k).response(np.array([one.frequency / 100])) for k, one in scales]
+        gains = [batch.of_loop(k).response(np.array([one.frequency / 1e7])) for k, one in scales]
         return -np.log(np.abs(gains) + 1e-300).mean(0).ravel()
 
     def log_cost(self) -> Objective:
