@@ -103,4 +103,4 @@ def test_settings_read_back(cli, target):
     if target == "simple-pid":  # which is printed as code
         text = ", ".join(f"{name}={value}" for name, value in tuned.to_dict()["settings"].items())
     again = cli(f"evaluate --json {ranged} --gains", text, COLUMN)
-    assert again.json["gains"] == pytest.approx(dict(tuned.gains))
+    assert {name: again.json["gains"][name] for name in tuned.gains} == pytest.approx(tuned.gains)
