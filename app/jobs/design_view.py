@@ -1,5 +1,6 @@
 """What the page says of a design: its figures, and what can be taken away."""
 
+import math
 from collections.abc import Mapping
 
 from gainsmith.app.jobs.commands import commands, what_it_reads
@@ -7,16 +8,35 @@ from gainsmith.app.jobs.curves import table
 from gainsmith.app.jobs.designs import Design, as_typed_design
 from gainsmith.app.jobs.downloads import code_period, offered
 from gainsmith.app.jobs.sources import Source
-from gainsmith.app.jobs.wording import for_the_page
+from gainsmith.app.jobs.wording import for_the_page, with_units_attached
 from gainsmith.app.protocol import Message
 from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.loop_tables import results_table, signals_table
 from gainsmith.reports.settings import remarks
 from gainsmith.reports.summary import behaviour_lines, task_lines
-from gainsmith.tuning.design.requirements import REQUIREMENTS
+from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, RESPONSE_TIME
 from gainsmith.tuning.results.deploy import settings_text
 from gainsmith.tuning.results.result import Result
+
+
+def _idle_slider(result: Result) -> str:
+    stated, ms = result.task.stated_limits, result.margins.ms or math.inf
+    if RESPONSE_TIME.name in stated and ms < 0.97 * result.task.limits.get(MS.name, 0.0):
+        return (
+            "A loop this slow has margin to spare, so “More aggressive” changes little until you "
+            "move toward “Faster”."
+        )
+    return ""
+
+
+def _footnotes(results: Mapping[str, Result]) -> list[str]:
+    plant, notes = next(iter(results.values())).plant, []
+    if len({one.target for one in results.values()}) > 1:
+        notes.append("The targets differ, so these are plain gains, and not the settings to copy.")
+    if not (plant.has_equations or plant.regulator):
+        notes.append("The load's IAE and peak are for a load step of 1.")
+    return notes
 
 
 def summary(results: Mapping[str, Result]) -> Message:
@@ -27,11 +47,13 @@ def summary(results: Mapping[str, Result]) -> Message:
         more = [*diagram_tables(result), pairing_table(result.plant)]
     tables = [results_table(results), *more]
     return {
-        "behaviour": behaviour_lines(result),
+        "behaviour": [*map(with_units_attached, behaviour_lines(result))],
         "stable": result.stable,
         "limits": [
             REQUIREMENTS[name].describe(limit) for name, limit in result.task.limits.items()
         ],
+        "idle_slider": _idle_slider(result),
+        "footnotes": _footnotes(results),
         "tables": [table(one) for one in tables if one.rows],
         "warnings": [*map(for_the_page, result.warnings)],
     }
@@ -73,6 +95,7 @@ def take_away(
 ) -> Message:
     return {
         "settings": _settings(result),
+        "stable": result.stable,
         "remarks": _remarks(result),
         "command": "\n".join(commands(source, design, limits)),
         "what_it_reads": what_it_reads(source),

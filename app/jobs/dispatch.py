@@ -45,6 +45,7 @@ def _charts(request: Form, results: dict[str, Result], is_exact: bool) -> dict[s
     """For a sketch, only the one in view."""
     every, in_view = [*results.values()], request.text("chart")
     drawn: dict[str, object] = {"names": [*results], "exact": is_exact}
+    drawn["unstable"] = [name for name, result in results.items() if not result.stable]
     if is_exact or in_view not in _LOOP_CHARTS:
         axes = request.part("seconds").texts()
         drawn["response"] = charts.experiments(

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from gainsmith.app.jobs.form import Form, blaming, optional_number
 from gainsmith.app.jobs.sources import Source, fit_of
+from gainsmith.app.jobs.wording import about_the_code
 from gainsmith.app.protocol import Message
 from gainsmith.controllers.export import SETTINGS, SUFFIXES
 from gainsmith.reports.diagram_tables import result_csv
@@ -57,7 +58,8 @@ def _code(result: Result, language: str, typed_period: str) -> Message:
         if period is None:
             raise ValueError("the code needs a period; give the seconds between its calls")
         code = export(result, language, period)
-        return _file(f"pid.{SUFFIXES[language]}", code, export_warnings(result, period, {}))
+        warnings = [*map(about_the_code, export_warnings(result, period, {}))]
+        return _file(f"pid.{SUFFIXES[language]}", code, warnings)
 
 
 def _data(source: Source, result: Result, what: str) -> str | bytes:

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from pathlib import Path
 
 from gainsmith.app.protocol import CANCEL, DONE, failure, line
@@ -15,6 +15,8 @@ Deliver = Callable[[bytes], Awaitable[None]]
 
 _GRACE = 3.0  # seconds for a job to stop by itself, as one that is compiling cannot
 _LONGEST_LINE = 2**27
+_PATIENCE = 0.5  # seconds, before a job says that it waits for its turn
+_STOPPED = line(failure("gainsmith has stopped. Start it again with: gainsmith app", "page"))
 _LOST = line(failure("The computation ended unexpectedly. The terminal may say why."))
 
 
@@ -33,9 +35,11 @@ class Worker:
         self._is_ready = self._is_closed = False
 
     async def run(self, request: bytes, deliver: Deliver, abandoned: asyncio.Task[None]) -> None:
-        async with self._turn:
-            process = await self._ready(deliver)
-            if not process or abandoned.done():
+        async with self._taking_a_turn(deliver):
+            if not (process := await self._ready(deliver)):
+                await deliver(_STOPPED)
+                return
+            if abandoned.done():
                 return
             _tell(process, request)
             relay = asyncio.create_task(self._relay(process, deliver))
@@ -46,6 +50,19 @@ class Worker:
             if not relay.done():
                 await self._kill()
             await relay
+
+    @contextlib.asynccontextmanager
+    async def _taking_a_turn(self, deliver: Deliver) -> AsyncIterator[None]:
+        try:
+            await asyncio.wait_for(self._turn.acquire(), _PATIENCE)
+        except TimeoutError:
+            await deliver(line({"waiting": True}))
+            await self._turn.acquire()
+            await deliver(line({"waiting": False}))
+        try:
+            yield
+        finally:
+            self._turn.release()
 
     async def close(self) -> None:
         self._is_closed = True
@@ -76,8 +93,7 @@ class Worker:
         while (message := await process.stdout.readline()) != DONE:
             if not message.endswith(b"\n"):
                 await self._kill()
-                if not self._is_closed:
-                    await deliver(_LOST)
+                await deliver(_STOPPED if self._is_closed else _LOST)
                 return
             await deliver(message)
 

@@ -12,9 +12,10 @@ export function showError({ field, message }) {
   const place = placeOf(field) ?? placeOf("page");
   place.role = "alert";
   place.textContent = message;
-  const input = all("input, select, textarea").find(
-    (one) => field && (one.name || one.id) === field,
-  );
+  const isNamed = (one) => new RegExp(`\\b${one.name}=`).test(message);
+  const input =
+    (message.includes("the target's option") && all("#target-options [name]").find(isNamed)) ||
+    all("input, select, textarea").find((one) => field && (one.name || one.id) === field);
   input?.setAttribute("aria-invalid", "true");
   for (const folded of [input, place].map((one) => one?.closest("details")))
     if (folded) folded.open = true;

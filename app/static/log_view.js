@@ -46,6 +46,7 @@ export function takeLog(sent) {
       ["", guess ?? (log.has_time || select.closest("details") ? "none" : "choose…")],
       ...columns,
     ]);
+    select.title = log.taken[select.name] ?? "";
   }
 }
 

@@ -9,7 +9,7 @@ import * as session from "./session.js";
 import { redraw, showChart } from "./stage.js";
 import { setUpTakeAway } from "./take_away.js";
 import { setUpTuning } from "./tune_panel.js";
-import { cancel, resume, sayDoing, work } from "./work.js";
+import { cancel, resume, sayDoing, SIGNS, work } from "./work.js";
 
 function search() {
   showChart("convergence");
@@ -18,7 +18,12 @@ function search() {
 
 function setUp(choices, maxMegabytes) {
   const onFile = (file) => session.openFile(file, maxMegabytes);
-  setUpPlant(choices, { onFile, onSource: session.openSource, onSettings: session.refresh });
+  setUpPlant(choices, {
+    onFile,
+    onSource: session.openSource,
+    onEmptied: session.goBack,
+    onSettings: session.refresh,
+  });
   setUpLog(choices, session.refit);
   setUpTuning(choices, { onSlide: session.slide, onSearch: search, onChange: session.refresh });
   setUpPins(session.refresh);
@@ -26,7 +31,7 @@ function setUp(choices, maxMegabytes) {
   for (const tab of all("[name=chart]")) tab.addEventListener("change", redraw);
   byId("to-response").addEventListener("click", () => showChart("response"));
   byId("pin").addEventListener("click", session.pin);
-  byId("max-megabytes").textContent = maxMegabytes;
+  byId("file-limit").textContent = `Files may have up to ${maxMegabytes} MB.`;
   byId("controls").disabled = false;
 }
 
@@ -36,6 +41,7 @@ byId("resume").addEventListener("click", resume);
 work(async (signal) => {
   sayDoing("Starting");
   const { source, max_megabytes: maxMegabytes } = await howToStart();
-  await job({ job: "choices" }, { choices: (choices) => setUp(choices, maxMegabytes) }, signal);
+  const listeners = { ...SIGNS, choices: (choices) => setUp(choices, maxMegabytes) };
+  await job({ job: "choices" }, listeners, signal);
   if (source) session.openSource(source);
 });

@@ -1,6 +1,6 @@
 // Designs that are kept for comparison. Each is held as typed gains, so it can meet another plant.
 
-import { byId, element } from "./dom.js";
+import { all, byId, chosen, element, radio } from "./dom.js";
 import { strokeOf, swatch } from "./plot.js";
 
 const MOST = 3;
@@ -25,6 +25,7 @@ function list() {
   const item = (pin, k) => {
     const remove = () => {
       keep(pins.filter((other) => other !== pin));
+      focusOnPins();
       changed();
     };
     const button = element(
@@ -36,6 +37,12 @@ function list() {
     return element("li", {}, swatch(strokeOf(k + 1)), pin.name, gains, button);
   };
   byId("pins").replaceChildren(...pins.map(item));
+  byId("pins-full").hidden = hasRoomForPin();
+}
+
+/** The button that was pressed is gone or disabled, which would leave a keyboard nowhere. */
+export function focusOnPins() {
+  (all("#pins button").at(-1) ?? radio("mode", chosen("mode"))).focus();
 }
 
 function keep(kept) {

@@ -39,7 +39,7 @@ function listenForFiles(onFile) {
   }
 }
 
-export function setUpPlant({ presets, examples }, { onFile, onSource, onSettings }) {
+export function setUpPlant({ presets, examples }, { onFile, onSource, onEmptied, onSettings }) {
   const group = (label, choices) => element("optgroup", { label }, ...options(choices));
   byId("built-in").append(
     ...options([["", "choose…"]]),
@@ -54,6 +54,7 @@ export function setUpPlant({ presets, examples }, { onFile, onSource, onSettings
   });
   byId("expression").addEventListener("change", ({ target: { value } }) => {
     if (value.trim()) onSource({ kind: "expression", value });
+    else onEmptied();
   });
   const value = examples.find((name) => name.endsWith(".csv"));
   byId("try-example").disabled = !value;
@@ -70,10 +71,14 @@ function showName(name, expression, notes) {
 }
 
 /** Only the field that names the plant stays filled in. */
-export function showSource({ kind, value, name }, keepsSettings) {
+export function showSourceField({ kind, value }) {
   byId("expression").value = kind === "expression" ? value : "";
   byId("built-in").value = ["preset", "example"].includes(kind) ? value : "";
-  showName(name ?? value, "", []);
+}
+
+export function showSource(source, keepsSettings) {
+  showSourceField(source);
+  showName(source.name ?? source.value, "", []);
   if (keepsSettings) return;
   emptyFieldsIn(settings);
   for (const place of all("[data-unit]")) place.textContent = "";

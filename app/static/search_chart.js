@@ -16,7 +16,11 @@ export function drawSearch(parent, runs) {
     traces: runs.flatMap((run, design) =>
       run ? [line({ x: [...run.x], y: [...run.y] }, { ...strokeOf(design), shape: "hv" })] : [],
     ),
-    x: { type: "log", dtick: 1, exponentformat: "none", hoverformat: "d" },
-    y: spansDecades ? { type: "log", dtick: "D2" } : {},
+    x: { type: "log", dtick: 1, exponentformat: "none", hoverformat: "d", visible: costs.length > 0 },
+    y: {
+      automargin: true,
+      showticklabels: costs.length > 0,
+      ...(spansDecades ? { type: "log", dtick: "D2" } : {}),
+    },
   });
 }

@@ -3,15 +3,16 @@
 import { byId } from "./dom.js";
 import { showError } from "./errors.js";
 import { forgetLog, logOptions, takeFit, takeLog } from "./log_view.js";
-import { addPin, forgetPins, hasRoomForPin, pinnedDesigns } from "./pins.js";
-import { plantSettings, showPlant, showSource } from "./plant_panel.js";
+import { addPin, focusOnPins, forgetPins, hasRoomForPin, pinnedDesigns } from "./pins.js";
+import { plantSettings, showPlant, showSource, showSourceField } from "./plant_panel.js";
 import { job, Refusal, upload } from "./server.js";
 import * as stage from "./stage.js";
-import { offer, save, withhold } from "./take_away.js";
-import { design, mode, startTuning, suggestGains } from "./tune_panel.js";
-import { sayCompiling, sayDoing, work } from "./work.js";
+import { forgetPeriod, offer, save, withhold } from "./take_away.js";
+import { design, mode, startTuning, suggestGains, suggestOptions } from "./tune_panel.js";
+import { sayDoing, SIGNS, work } from "./work.js";
 
 let source = null;
+let mistyped = null; // a text in the field that is no plant; no design is offered beside it
 let isRead = false; // whether the page shows the source as its options now have it
 let isStarted = false; // whether the tuning panel has been set for this source
 let exactGains = null;
@@ -41,12 +42,14 @@ function withdraw() {
 /** A file or a text that cannot be read at all leaves the plant before it in place. */
 function adopt(next) {
   if (next === source) return;
+  mistyped = null;
   const isEdit = next.kind === "expression" && source?.kind === "expression";
   source = next;
   isRead = false;
   isStarted &&= isEdit;
   showSource(source, isEdit);
   forgetLog();
+  forgetPeriod();
   stage.forgetDesign();
   for (const chart of ["log", "convergence"]) stage.offerChart(chart, false);
   withdraw();
@@ -56,7 +59,7 @@ function adopt(next) {
 
 async function read(next, signal) {
   const listeners = {
-    compiling: sayCompiling,
+    ...SIGNS,
     log(log) {
       adopt(next);
       takeLog(log);
@@ -73,6 +76,7 @@ async function read(next, signal) {
       adopt(next);
       showPlant(plant);
       if (!isStarted) startTuning(plant);
+      suggestOptions(plant.target_options);
       if (!isStarted && plant.saved) addPin(plant.saved, null, "saved");
       if (isNew) stage.showChart("response");
       isRead = isStarted = true;
@@ -87,13 +91,17 @@ async function read(next, signal) {
       adopt(next); // a plant in z, which waits for its period
       byId("settings").disabled = false;
       stage.showChart("response");
+    } else if (error.field === "expression" && next !== source) {
+      mistyped = next;
+      withdraw();
+      document.body.classList.add("outdated");
     }
     throw error;
   }
 }
 
 const designListeners = {
-  compiling: sayCompiling,
+  ...SIGNS,
   charts: stage.takeCharts,
   summary: stage.takeSummary,
   no_sketch: () => document.body.classList.add("outdated"),
@@ -141,7 +149,7 @@ async function sketch(signal) {
 function update() {
   return work(async (signal) => {
     withdraw();
-    if (!isRead) await read(source, signal);
+    if (mistyped || !isRead) await read(mistyped ?? source, signal);
     await tune(signal);
   });
 }
@@ -150,6 +158,13 @@ export function refresh() {
   if (!source) return;
   document.body.classList.add("outdated");
   update();
+}
+
+/** To the plant before a text that has been taken out again. */
+export function goBack() {
+  mistyped = null;
+  if (source) showSourceField(source);
+  return source ? update() : work(() => {});
 }
 
 export function slide() {
@@ -189,12 +204,13 @@ export function pin() {
     mode() === "typed" ? design() : exactGains,
     mode() === "optimizer" ? stage.currentSearch() : null,
   );
+  focusOnPins();
   update();
 }
 
 export function download(file) {
   return work((signal) => {
     sayDoing("Making the file");
-    return job({ ...request("download"), file }, { file: save, compiling: sayCompiling }, signal);
+    return job({ ...request("download"), file }, { ...SIGNS, file: save }, signal);
   });
 }

@@ -27,9 +27,9 @@ export function secondsShown() {
 function drawDesigns(name) {
   const names = charts?.names ?? ["tuned"];
   const isExact = charts?.exact ?? true;
-  showLegend(
-    charts ? names.map((one, k) => [k || isExact ? one : "provisional", strokeOf(k, isExact)]) : [],
-  );
+  const label = (one, k) =>
+    (k || isExact ? one : "provisional") + (charts.unstable.includes(one) ? " (unstable)" : "");
+  showLegend(charts ? names.map((one, k) => [label(one, k), strokeOf(k, isExact)]) : []);
   if (name === "convergence")
     drawSearch(byId(name), [
       search,
@@ -92,7 +92,9 @@ export function takeProgress({ points }) {
   if (chartInView() === "convergence") redraw();
 }
 
-export function takeSummary({ behaviour, stable, limits, tables, warnings }) {
+export function takeSummary({ behaviour, stable, limits, tables, warnings, ...remarks }) {
+  byId("idle-slider").textContent = remarks.idle_slider;
+  fillWithLines(byId("footnotes"), remarks.footnotes);
   byId("behaviour").textContent = behaviour.join(" ");
   byId("behaviour").classList.toggle("unstable", !stable);
   byId("limits").textContent = limits.length ? `Tuned within: ${limits.join(", ")}.` : "";

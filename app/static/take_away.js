@@ -38,6 +38,7 @@ function downloadButton([what, label]) {
 
 export function offer({
   settings,
+  stable,
   remarks,
   command,
   what_it_reads: reads,
@@ -45,7 +46,10 @@ export function offer({
   downloads,
   code_period: period,
 }) {
-  byId("settings-blocks").replaceChildren(...settings.map((one) => copyable(one, "primary")));
+  byId("unstable-goods").hidden = stable;
+  byId("settings-blocks").replaceChildren(
+    ...settings.map((one) => copyable(one, stable ? "primary" : "")),
+  );
   byId("command-block").replaceChildren(
     copyable({ title: `The same from the command line. ${reads}`, text: command }),
   );
@@ -58,6 +62,10 @@ export function offer({
   byId("code_period").placeholder = period ?? "";
   byId("goods").disabled = false;
   byId("take-away-hint").textContent = "";
+}
+
+export function forgetPeriod() {
+  byId("code_period").value = "";
 }
 
 export function withhold() {

@@ -8,6 +8,7 @@ const SEARCH = ["cost", "budget", "seed", "bounds"];
 const FIELDS = ["target", "controller", "optimizer", ...SLIDERS, ...TYPED, ...SEARCH];
 let targets;
 let hasOwnGains = false;
+let suggested = {}; // for each target, the options that the log implies
 
 export const mode = () => chosen("mode");
 
@@ -27,10 +28,26 @@ function optionField({ name, meaning, choices, default: usual }) {
   return element("label", {}, `${name}: ${meaning}`, field);
 }
 
+function fillInOptions(values = {}) {
+  for (const field of all("[name]", byId("target-options")))
+    field.value = values[field.name] ?? field.value;
+  if (Object.values(values).some(Boolean)) byId("target-details").open = true;
+}
+
+/** What the log before implied is taken out again. */
+export function suggestOptions(next) {
+  const [before, now] = [suggested, next].map((one) => one[byId("target").value] ?? {});
+  suggested = next;
+  if (JSON.stringify(before) === JSON.stringify(now)) return;
+  fillInOptions({ ...Object.fromEntries(Object.keys(before).map((name) => [name, ""])), ...now });
+}
+
 function showTarget() {
   const target = targets[byId("target").value];
+  byId("target").title = target?.title ?? "";
   byId("target-details").hidden = !target;
   byId("target-options").replaceChildren(...(target?.options ?? []).map(optionField));
+  fillInOptions(suggested[byId("target").value]);
   byId("gains-label").textContent = target
     ? "Its own settings, typed or pasted; then Enter"
     : "Gains; then Enter";
@@ -97,9 +114,9 @@ export function startTuning({ is_preset: isPreset, saved }) {
   if (saved || isPreset) {
     byId("controller").value = "";
     byId("target").value = saved?.target ?? "";
+    suggested = {};
     showTarget();
-    for (const field of all("[name]", byId("target-options")))
-      field.value = saved?.target_options[field.name] ?? "";
+    fillInOptions(saved?.target_options);
   }
   showMode();
 }

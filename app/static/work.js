@@ -6,6 +6,7 @@ import { Refusal } from "./server.js";
 
 let current = null;
 let lastTask;
+let doing = "";
 
 function show(state, words) {
   document.body.dataset.state = state;
@@ -14,9 +15,14 @@ function show(state, words) {
   byId("resume").hidden = state !== "cancelled";
 }
 
-export const sayDoing = (words) => show("working", `${words}…`);
+export const sayDoing = (words) => show("working", `${(doing = words)}…`);
 
-export const sayCompiling = () => sayDoing("Compiling, this once");
+/** Listeners for what any job may say. */
+export const SIGNS = {
+  compiling: () => sayDoing("Compiling, this once"),
+  waiting: (waits) =>
+    show("working", `${waits ? "Waiting for an earlier job, perhaps of another tab" : doing}…`),
+};
 
 export async function work(task) {
   current?.abort();

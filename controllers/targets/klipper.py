@@ -1,5 +1,6 @@
 """A heater of the Klipper firmware, with `control: pid`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ from gainsmith.controllers.sampled import Scheme, Windup
 from gainsmith.controllers.targets.options import Option, option
 from gainsmith.controllers.targets.printers import PrinterFirmware
 from gainsmith.controllers.targets.target import Settings, digits
+
+_BUILT_IN = r"extruder\d{0,2}|heater_bed"
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,18 @@ class Klipper(PrinterFirmware):
         "extruder",
         Option(
             "its section, such as extruder1, heater_bed or heater_generic NAME",
-            pattern=r"extruder\d{0,2}|heater_bed|heater_generic \w{1,40}",
+            pattern=rf"{_BUILT_IN}|heater_generic \w{{1,40}}",
         ),
     )
     smooth_time: float = option(1.0, Option("as in the section, s"))
     max_power: float = option(1.0, Option("as in the section", between=(0.0, 1.0)))
+
+    @classmethod
+    def options_for_column(cls, name: str) -> dict[str, str]:
+        if not (column := re.fullmatch(r"(\w{1,40})\.pwm", name)) or column[1] == "extruder":
+            return {}
+        is_built_in = re.fullmatch(_BUILT_IN, column[1])
+        return {"heater": column[1] if is_built_in else f"heater_generic {column[1]}"}
 
     @property
     def fixed_gains(self) -> Gains:

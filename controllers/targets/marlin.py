@@ -40,6 +40,11 @@ class Marlin(PrinterFirmware):
         ),
     )
 
+    @classmethod
+    def options_for_column(cls, name: str) -> dict[str, str]:
+        hotends = {f"@{number}": {"extruder": str(number)} for number in range(8)}
+        return {"B@": {"heater": "bed"}, "C@": {"heater": "chamber"}, **hotends}.get(name, {})
+
     @property
     def fixed_gains(self) -> Gains:
         return Gains(tf=round(self.period * self.smoothing / (1 - self.smoothing), 12), gamma=0.0)

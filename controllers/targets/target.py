@@ -165,6 +165,11 @@ class Target(ABC):
         """The settings without which the gains do not work."""
         return {}
 
+    @classmethod
+    def options_for_column(cls, name: str) -> dict[str, str]:
+        """What the name of an input, in the product's own log, says of the options."""
+        return {}
+
     @abstractmethod
     def text(self, settings: Settings) -> str:
         """Ready to paste."""

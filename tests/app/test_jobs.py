@@ -9,6 +9,7 @@ import pytest
 
 import gainsmith
 from gainsmith.app.jobs.dispatch import answer
+from gainsmith.app.jobs.wording import for_the_page
 from gainsmith.app.uploads import Uploads
 from served import tuning
 from support import ROOT
@@ -143,3 +144,21 @@ def test_code_and_figures_are_those_of_the_library(ask):
 def test_a_span_must_hold_some_of_the_log(cli, span, words):
     outcome = cli(f"identify {span}", ROOT / "examples" / "made-up-heater.csv")
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_a_model_file_shows_its_transfer_function(ask):
+    shown = ask({"job": "plant", "source": OVEN})["plant"]["expression"]
+    assert shown == "0.8*exp(-12s)/(3000s^2+170s+1)"
+
+
+@pytest.mark.parametrize(
+    ("words", "on_the_page"),
+    [
+        ("Move it with --bound kp=0:1.", "Move it with “Bounds” under “By cost”, as in kp=0:1."),
+        ("Lower it with --bound.", "Lower it with “Bounds” under “By cost”."),
+        ("Give --set u_min1=LOW.", "Give “Other settings”, as in u_min1=LOW."),
+        ("Add --filter 1.", "Add --filter 1. Such options are for the command line."),
+    ],
+)
+def test_advice_names_the_field_or_says_that_there_is_none(words, on_the_page):
+    assert for_the_page(words) == on_the_page

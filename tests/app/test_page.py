@@ -210,6 +210,12 @@ def test_bad_input_is_named_beside_its_field_and_nothing_is_lost(page):
     expect(page.locator("#expression")).to_have_value("1/(s+")
     expect(page.locator(".error[data-for=expression]")).to_be_visible()
     expect(page.locator(".error:visible")).to_have_count(1)
+    choose(page, "#cost", "ise")
+    expect(page.locator(".error[data-for=expression]")).to_be_visible()
+    expect(page.locator("#settings-blocks button").first).to_be_disabled()
+    choose(page, "#cost", "")
+    enter(page, "#expression", "")
+    expect(page.locator(".error:visible")).to_have_count(0)
     assert copied(page, "#settings-blocks") == gains
 
 
@@ -252,3 +258,43 @@ def test_a_regulator_converges_can_be_cancelled_and_fits_a_narrow_window(page, r
         assert page.locator("#response .plot").first.bounding_box()["width"] > 300
     finally:
         page.set_viewport_size({"width": 1400, "height": 900})
+
+
+def test_a_pin_keeps_the_keyboard_and_an_unstable_design_is_marked(page):
+    enter(page, "#expression", CHEAP)
+    page.check("[name=mode][value=typed]")
+    enter(page, "#gains", "kp=20")
+    expect(page.locator("#unstable-goods")).to_be_visible()
+    page.press("#pin", "Enter")
+    expect(settled(page).locator("#pins button")).to_be_focused()
+    page.fill("#code_period", "5")
+    enter(page, "#gains", "kp=2")
+    expect(page.locator("#legend li")).to_have_text(["typed", "pin 1 (unstable)"])
+    expect(page.locator("#unstable-goods")).to_be_hidden()
+    enter(page, "#expression", "1/(0.01s+1)^3")
+    expect(page.locator("#code_period")).to_have_value("")
+
+    enter(page, "[name=u_min]", "0")
+    enter(page, "[name=u_max]", "100")
+    page.check("[name=mode][value=sliders]")
+    choose(page, "#target", "rockwell-pide")
+    expect(page.locator("#target-options [name=span]")).to_have_attribute("aria-invalid", "true")
+    expect(page.locator("#target-options [name=span]")).to_be_visible()
+
+
+def test_a_beds_log_gives_settings_for_the_bed(page):
+    def klipper_log(heater):
+        t = np.arange(300.0)
+        y = 20 + 40 * (1 - np.exp(-np.maximum(t - 36, 0) / 40))
+        stats = (
+            f"Stats {at:.1f}: {heater}: target=0 temp={value:.1f} pwm={0.5 * (at >= 30):.3f}"
+            for at, value in zip(t, y, strict=True)
+        )
+        return "\n".join([*stats, ""]).encode()
+
+    page.locator("#controller").evaluate("select => select.value = 'p'")
+    open_file(page, "bed.log", klipper_log("heater_bed"))
+    choose(page, "#target", "klipper")
+    expect(page.locator("#settings-blocks pre")).to_contain_text("[heater_bed]")
+    open_file(page, "hotend.log", klipper_log("extruder"))
+    expect(page.locator("#settings-blocks pre")).to_contain_text("[extruder]")

@@ -66,8 +66,8 @@ def test_hanging_up_stops_a_job_and_drops_those_that_wait(server):
     with server.job(ENDLESS) as messages:
         until(messages, "progress")
         worker = server.workers[0]
-        with server.job(ENDLESS):
-            pass
+        with server.job(ENDLESS) as of_the_second:
+            assert next(of_the_second) == {"waiting": True}
     assert "choices" in server.answer({"job": "choices"})
     assert server.workers[0] == worker
 
@@ -103,6 +103,7 @@ def test_ctrl_c_in_the_middle_of_compiling_leaves_nothing_behind(tmp_path):
             workers = own.workers
             assert workers and [*temporary.iterdir()]
             own.process.send_signal(signal.SIGINT)
+            assert "has stopped" in until(messages, "error")["error"]["words"]
             _, said = own.process.communicate(timeout=60)
     assert own.process.returncode == 0 and len(said.splitlines()) == 1
     assert not [*temporary.iterdir()]

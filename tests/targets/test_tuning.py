@@ -151,6 +151,16 @@ def test_an_unstable_plant_keeps_its_integral_and_is_said_to_overshoot():
     assert any(one.startswith("The overshoot is") for one in result.warnings)
 
 
+def test_marlin_pays_nothing_for_a_cold_start_that_it_would_still_miss():
+    plant = gainsmith.plant("0.5*exp(-4s)/(20s+1)", u_min=0, u_max=127, operating_input=20)
+    limits = {"max_ms": 2.0, "max_mt": 1.68, "max_overshoot": 14.4}
+    result = gainsmith.tune(plant, target="marlin", **limits, **QUICK)
+    free = gainsmith.tune(
+        plant, target="marlin", max_cold_overshoot=float("inf"), **limits, **QUICK
+    )
+    assert result.load.iae < 1.1 * free.load.iae
+
+
 def test_marlin_gets_to_a_stated_set_point_even_if_ms_must_give_way():
     own, period = lags(3, 100), 0.16384
     plant = gainsmith.plant(own, delay=24 * period, u_min=0, u_max=100, setpoint_step=200)

@@ -64,6 +64,8 @@ class Sliders:
             task = with_limits(self.default.plant, self.default.task, stated, {}, robust=True)
             own = self.default.task.limits
             stated |= {name: limit for name, limit in own.items() if name not in task.limits}
+        if stated and self._gave_up_cold_starts:  # or a bolder place would pay for them again
+            stated[COLD_OVERSHOOT.name] = math.inf
         return {name: _typed(name, limit) for name, limit in stated.items() if name in keywords()}
 
     def _for_speed(self, speed: float) -> dict[str, float]:
@@ -94,6 +96,11 @@ class Sliders:
     def _scaled(self, factors: dict[str, float]) -> dict[str, float]:
         own = self.default.task.limits
         return {name: own[name] * one for name, one in factors.items() if name in own and one != 1}
+
+    @property
+    def _gave_up_cold_starts(self) -> bool:
+        task = self.default.task
+        return COLD_OVERSHOOT.name in task.default_limits.keys() - task.limits.keys()
 
     @property
     def _response_time(self) -> float:

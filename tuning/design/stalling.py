@@ -8,9 +8,9 @@ import math
 from dataclasses import replace
 
 from gainsmith.plants.model import Plant
-from gainsmith.tuning.analysis.cold_start import cold_starts
+from gainsmith.tuning.analysis.cold_start import cold_starts, stalled_start
 from gainsmith.tuning.analysis.shape import shape
-from gainsmith.tuning.design.bounds.box import is_within_reach
+from gainsmith.tuning.design.bounds.box import law_within_limits
 from gainsmith.tuning.design.requirements import COLD_OVERSHOOT
 from gainsmith.tuning.design.task import Task
 
@@ -26,6 +26,12 @@ def _least_kp(plant: Plant, zone: float) -> float:
     return max(needed / zone, 0.0)
 
 
+def _starts_from_cold(plant: Plant, task: Task) -> bool:
+    """A kp that uses up the margins leaves too little ki to get there, at many times the cost."""
+    law = law_within_limits(plant, task)
+    return law is not None and not stalled_start(plant, law)
+
+
 def kept_from_stalling(plant: Plant, task: Task) -> Task:
     """With a `least_kp`. Limits give way to the user's own step, but not to our cold starts."""
     target = task.controller.target
@@ -36,11 +42,11 @@ def kept_from_stalling(plant: Plant, task: Task) -> Task:
     if COLD_OVERSHOOT.name in task.limits:
         from_cold = max(needed, _least_kp(cold_starts(plant)[-1], target.zone))
         for_all = replace(task, least_kp=from_cold)
-        if not task.is_default(COLD_OVERSHOOT.name) or is_within_reach(plant, for_all):
+        if not task.is_default(COLD_OVERSHOOT.name) or _starts_from_cold(plant, for_all):
             return for_all
         task = task.without_limits(COLD_OVERSHOOT.name)
     sure = replace(task, least_kp=needed)
-    if not needed or is_within_reach(plant, sure):
+    if not needed or law_within_limits(plant, sure) is not None:
         return sure
     # Only long simulations show whether stored heat is enough, so that is tried second.
-    return task if is_within_reach(plant, task) else sure
+    return sure if law_within_limits(plant, task) is None else task

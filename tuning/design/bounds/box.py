@@ -94,9 +94,10 @@ def pilot_for(plant: Plant, task: Task, preset: Preset | None = None) -> Pilot:
     return run_pilot(plant, *_anchored(plant, task, preset))
 
 
-def is_within_reach(plant: Plant, task: Task) -> bool:
-    """Whether one pilot search meets the task's limits, with none of them giving way."""
-    return search_once(plant, *_anchored(plant, task, None)).feasible
+def law_within_limits(plant: Plant, task: Task) -> Law | None:
+    """What one pilot search finds, if it meets the task's limits with none of them giving way."""
+    pilot = search_once(plant, *_anchored(plant, task, None))
+    return pilot.law(plant) if pilot.feasible else None
 
 
 def worked_out(plant: Plant, task: Task, preset: Preset | None) -> Task:
