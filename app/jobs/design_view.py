@@ -35,7 +35,7 @@ def _footnotes(results: Mapping[str, Result]) -> list[str]:
     if len({one.target for one in results.values()}) > 1:
         notes.append("The targets differ, so these are plain gains, and not the settings to copy.")
     if not (plant.has_equations or plant.regulator):
-        notes.append("The load's IAE and peak are for a load step of 1.")
+        notes.append("Load figures are per unit of load.")
     return notes
 
 

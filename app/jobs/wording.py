@@ -21,6 +21,7 @@ _FIELDS = {
     "Relax them": "Move the sliders, or try another controller",
     "--target-option": "the target's option",
     "--controller": "“Controller”",
+    "--max-noise-gain or --bound.": f"{_BY_COST}.",
     "--bound.": f"{_BY_COST}.",
     "--bound": f"{_BY_COST}, as in",
     "--budget": "“Budget”",
@@ -35,13 +36,13 @@ _FIELDS = {
     "--model": "“Model”",
 }
 _OPTION = re.compile(rf"({'|'.join(map(re.escape, _FIELDS))})(?![\w-])")
-_ANY_OPTION = re.compile(r"(?<!\S)--[a-z]")
+_ANY_OPTION = re.compile(r"(?<!\S)--[a-z][a-z-]*")
 
 
 def for_the_page(words: str) -> str:
     words = _OPTION.sub(lambda option: _FIELDS[option[1]], words)
-    if _ANY_OPTION.search(words):
-        return f"{words.removesuffix('.')}. Such options are for the command line."
+    if others := dict.fromkeys(_ANY_OPTION.findall(words)):
+        return f"{words.removesuffix('.')}. Only the command line has {' and '.join(others)}."
     return words
 
 

@@ -157,7 +157,7 @@ def test_a_model_file_shows_its_transfer_function(ask):
         ("Move it with --bound kp=0:1.", "Move it with “Bounds” under “By cost”, as in kp=0:1."),
         ("Lower it with --bound.", "Lower it with “Bounds” under “By cost”."),
         ("Give --set u_min1=LOW.", "Give “Other settings”, as in u_min1=LOW."),
-        ("Add --filter 1.", "Add --filter 1. Such options are for the command line."),
+        ("Add --filter 1.", "Add --filter 1. Only the command line has --filter."),
     ],
 )
 def test_advice_names_the_field_or_says_that_there_is_none(words, on_the_page):
