@@ -121,7 +121,7 @@ def close_diagram(laws: Array, diagram: OpenDiagram) -> tuple[Array, Array, int,
 
 @kernel
 def fastest_pole(matrix: Array) -> float:
-    """‖M⁸‖^⅛: a bound on the poles that, unlike ‖M‖, hardly depends on the states' units."""
+    """The eighth root of the norm of M⁸: a bound on the poles, whatever the states' units."""
     size = len(matrix)
     power, spare = np.empty((size, size)), np.empty((size, size))
     multiply(matrix, matrix, power)
