@@ -64,15 +64,8 @@ def _tuning(result: Result, typed: Sequence[str], plant_words: Sequence[str]) ->
     plant, *options = plant_words
     if target := result.task.controller.target:
         options += ["--for", target.name]
-        if (
-            len(
-                {
-                    options_as_typed(result.task.controller.of_loop(k).target or target)
-                    for k in range(result.plant.loops)
-                }
-            )
-            > 1
-        ):
+        own = (result.task.controller.of_loop(k).target for k in range(result.plant.loops))
+        if len({options_as_typed(one) for one in own if one}) > 1:
             return None
         if changed := options_as_typed(target):
             options += ["--target-option", changed]

@@ -34,13 +34,8 @@ def remarks(result: Result, target: Target) -> Iterator[str]:
     yield _pace(result, target)
     if len(result.loops) > 1:
         yield "Each loop is a controller of its own, so in code give each its own names."
-    if not result.loops:
-        yield from target.remarks()
-    of_loops = [
-        [*own.remarks()]
-        for k in range(len(result.loops))
-        if (own := result.task.controller.of_loop(k).target)
-    ]
+    own = (result.task.controller.of_loop(k).target for k in range(result.plant.loops))
+    of_loops = [[*one.remarks()] for one in own if one]
     for remark in dict.fromkeys(remark for each in of_loops for remark in each):
         numbers = [str(number) for number, each in enumerate(of_loops, 1) if remark in each]
         yield remark if len(numbers) == len(of_loops) else f"Loop {', '.join(numbers)}: {remark}"

@@ -168,10 +168,8 @@ def law_maker(controller: Controller, is_zero: Flags) -> Callable[[Array], Law]:
     if not isinstance(controller, LoopControllers):
         zeros = np.compress(is_zero.all(0), controller.names).tolist()
         return partial(batch_of, controller, controller.expansion(zeros))
-    first = controller.each[0]
     if len({*controller.each}) == 1:
-        zeros = np.compress(is_zero.all(0), controller.names).tolist()
-        of_all = partial(batch_of, first, first.expansion(zeros))
+        of_all = law_maker(controller.each[0], is_zero)
         return lambda gains: replace(of_all(gains), controller=controller)
     columns = [controller.columns(loop) for loop in range(len(controller.each))]
     makers = [

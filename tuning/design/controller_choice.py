@@ -18,6 +18,7 @@ from gainsmith.plants.presets.preset import Preset
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design import targeting
 from gainsmith.tuning.design.diagrams.controllers import (
+    check_names_and_options,
     for_each_loop,
     stated_controllers,
     together,
@@ -26,7 +27,7 @@ from gainsmith.tuning.design.diagrams.targets import with_targets
 from gainsmith.tuning.design.searched_gains import (
     checked_bounds,
 )
-from gainsmith.tuning.design.task import HORIZON, Request
+from gainsmith.tuning.design.task import Request
 
 Targets = Sequence[Target]  # none, one, or one for each loop of a diagram
 
@@ -40,12 +41,9 @@ def fitted_to(plant: Plant, controller: Controller, request: Request) -> Control
             f"the actuator's limits need anti-windup, which only {PID_FAMILY} have; to try "
             f"{controller.name} without them, give --set u_min=-inf,u_max=inf,rate_limit=inf"
         )
-    if HORIZON in controller.names:
-        raise ValueError(f"a gain cannot be called {HORIZON}; give it another name")
     options = request.get("controller_options") or {}
+    check_names_and_options([controller], options)
     if not controller.is_fractional:
-        if options:
-            raise ValueError(f"{controller.name} has no fractional power, so it takes no options")
         return controller
     usual = Oustaloup() if preset_of(plant) else Oustaloup.round_frequency(shape(plant).frequency)
     if period := plant.actuator.sample_time:  # a faster pole would ring from sample to sample

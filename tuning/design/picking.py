@@ -86,9 +86,8 @@ def _as_a_pi(number: str, task: Task, named: dict[str, float]) -> Iterator[dict[
     is_unfiltered = isinstance(task.controller, LoopControllers) and own["tf"] not in named
     if is_unfiltered and own["kd"] in task.worked_out:
         yield named | {own["kd"]: 0.0}
-    if task.controller.of_loop(int(number or 1) - 1).is_pid and {*own.values()} <= {
-        *task.worked_out
-    }:
+    is_pid = task.controller.of_loop(int(number or 1) - 1).is_pid
+    if is_pid and all(name in task.worked_out for name in own.values()):
         for plainer in pid.without_derivative({name: named[own[name]] for name in own}):
             yield named | {own[name]: value for name, value in plainer.items()}
 

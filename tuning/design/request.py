@@ -16,9 +16,7 @@ from gainsmith.tuning.design.controller_choice import Targets, controller_to_tun
 from gainsmith.tuning.design.default_limits import with_limits
 from gainsmith.tuning.design.diagrams import pilot
 from gainsmith.tuning.design.diagrams import searched_gains as of_diagrams
-from gainsmith.tuning.design.requirements import (
-    keywords,
-)
+from gainsmith.tuning.design.requirements import keywords
 from gainsmith.tuning.design.searched_gains import (
     checked_bounds,
     checked_for_excess_zeros,

@@ -179,7 +179,7 @@ def export(
     )
     gains = {index: _pid_gains(result, index) for index in loops}
     plant = _deployed(result, dt, _for_that_loop(result, chosen, limits))
-    warnings = export_warnings(result, dt, limits, area or loop)
+    warnings = risks(result, plant, range(plant.loops) if chosen is None else loops)
 
     def code(index: int) -> str:
         title = f"{result.plant.name}, as {result.target}" if result.target else result.plant.name

@@ -18,8 +18,7 @@ def loops_to_spare(diagram: Diagram) -> list[int]:
 
 def in_manual(law: Law, loop: int) -> Law:
     gains, polynomials = law.gains.copy(), law.polynomials.copy()
-    gains[..., loop, : pid.TF] = polynomials[..., loop, :, :] = (
-        0.0  # a sampled PID goes by its gains
-    )
+    gains[..., loop, : pid.TF] = 0.0  # a sampled PID goes by its gains
+    polynomials[..., loop, :, :] = 0.0
     polynomials[..., loop, DENOMINATOR, 0] = 1.0
     return Law(law.controller, gains, polynomials)

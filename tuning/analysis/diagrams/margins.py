@@ -126,7 +126,6 @@ class LoopGains:
         frequency = np.concatenate(
             [self._frequency_at(share), np.broadcast_to([0, np.inf], ends.shape)], -1
         )
-        distance = np.where(
-            np.abs(size) < np.log(1e8), np.abs(size), np.inf
-        )  # the rest is rounding
+        is_real = np.abs(size) < np.log(1e8)  # the rest is rounding
+        distance = np.where(is_real, np.abs(size), np.inf)
         return Crossing(*_least(distance, np.exp(-size), frequency))

@@ -7,9 +7,8 @@ import numpy as np
 from gainsmith.plants.model import Array, Diagram
 from gainsmith.tuning.analysis.diagrams.transfer import corners_of, open_loops, response_at
 
-_NEAR_REST = np.array(
-    [1e-6, 1e-7]
-)  # of the slowest corner, since an integrator has no gain at rest
+# Of the slowest corner, since an integrator has no gain at rest.
+_NEAR_REST = np.array([1e-6, 1e-7])
 
 
 @lru_cache(maxsize=64)

@@ -16,6 +16,7 @@ from gainsmith.tuning.analysis.simulation.base import Scorer, Simulation
 from gainsmith.tuning.analysis.simulation.diagram_runs import (
     ExactRun,
     GradedRun,
+    Job,
     Run,
     SampledRun,
     SteppedRun,
@@ -57,12 +58,12 @@ class DiagramSimulation(Simulation):
 
     def _run_of(self, experiments: Sequence[Experiment], rows: Array, with_controls: bool) -> Run:
         diagram, period = self._diagram, self.plant.actuator.sample_time
-        job = (diagram, experiments, rows, with_controls, self.horizon, self.steps)
+        job = Job(diagram, experiments, rows, with_controls, self.horizon, self.steps)
         if period or diagram.has_limited_controls:
-            return SampledRun(*job, self._controller, period)
+            return SampledRun(job, self._controller, period)
         if diagram.limiters:
-            return SteppedRun(*job)
-        return GradedRun(*job[:-1], self._finest) if diagram.delays.size else ExactRun(*job)
+            return SteppedRun(job)
+        return GradedRun(job._replace(steps=self._finest)) if diagram.delays.size else ExactRun(job)
 
     def of_each_step(self, scorings: Sequence[Scoring]) -> Callable[[Law], Array]:
         """A function that scores each set point's own output, as [candidate, experiment]."""

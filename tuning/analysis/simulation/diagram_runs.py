@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,9 +31,22 @@ _LAGS_OF_AN_IMPULSE = 60.0
 _STEPS_OF_A_GRADE, _STEPS_DONE_AGAIN = 4096, 512
 
 
-class Run(ABC):
+class Job(NamedTuple):
     """The experiments, watched at `rows` and then at the controls. An impulse is not in those."""
 
+    diagram: Diagram
+    experiments: Sequence[Experiment]
+    rows: Array
+    with_controls: bool
+    horizon: float
+    steps: int
+
+    def watched(self, layout: Layout) -> Array:
+        rows = layout(self.rows)
+        return np.vstack([rows, layout.controls]) if self.with_controls else rows
+
+
+class Run(ABC):
     @abstractmethod
     def follow(self, law: Law) -> Signals: ...
 
@@ -41,24 +55,13 @@ class Run(ABC):
         """With `own_rows`, experiment k is scored on row k alone, as the error of its step."""
 
 
-def _watched(layout: Layout, rows: Array, with_controls: bool) -> Array:
-    return np.vstack([layout(rows), layout.controls]) if with_controls else layout(rows)
-
-
 class ExactRun(Run):
-    def __init__(
-        self,
-        diagram: Diagram,
-        experiments: Sequence[Experiment],
-        rows: Array,
-        with_controls: bool,
-        horizon: float,
-        steps: int,
-    ) -> None:
-        self._experiments, self._horizon, self._first_control = experiments, horizon, len(rows)
-        self._steps = math.ceil(steps / (BLOCK * STRETCHES)) * BLOCK * STRETCHES
-        layouts = [Layout(diagram, [(one.column, one.size)]) for one in experiments]
-        self._open = [one.for_closing(_watched(one, rows, with_controls)) for one in layouts]
+    def __init__(self, job: Job) -> None:
+        self._experiments, self._horizon = job.experiments, job.horizon
+        self._first_control = len(job.rows)
+        self._steps = math.ceil(job.steps / (BLOCK * STRETCHES)) * BLOCK * STRETCHES
+        layouts = [Layout(job.diagram, [(one.column, one.size)]) for one in job.experiments]
+        self._open = [one.for_closing(job.watched(one)) for one in layouts]
 
     def follow(self, law: Law) -> Signals:
         signals = []
@@ -98,20 +101,12 @@ class SteppedRun(Run):
 
     _holds_controls = False
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        experiments: Sequence[Experiment],
-        rows: Array,
-        with_controls: bool,
-        horizon: float,
-        steps: int,
-        period: float = 0.0,
-    ) -> None:
-        longest = horizon / steps
+    def __init__(self, job: Job, period: float = 0.0) -> None:
+        diagram, experiments, horizon = job.diagram, job.experiments, job.horizon
+        longest = horizon / job.steps
         step = step_that_divides(period or common_rhythm(diagram.delays, longest), longest)
         count = math.floor(horizon / step + 1e-6)
-        self._experiments, self._first_control = experiments, len(rows)
+        self._experiments, self._first_control = experiments, len(job.rows)
         self._t = np.concatenate([[0.0], (np.arange(count) + 0.5) * step, [horizon]])
         self._weights = np.concatenate([[0.0], np.full(count, step), [horizon - count * step]])
         self._past_last_mean = horizon / step - count + 0.5
@@ -121,11 +116,7 @@ class SteppedRun(Run):
             diagram, [(one.column, one.size) for one in experiments], held
         )
         self._rows = np.vstack(
-            [
-                layout(diagram.delayed),
-                _watched(layout, rows, with_controls),
-                layout(diagram.limited),
-            ]
+            [layout(diagram.delayed), job.watched(layout), layout(diagram.limited)]
         )
         self._open = None if held else layout.for_closing(self._rows, step)
 
@@ -177,29 +168,27 @@ class SteppedRun(Run):
         return scores
 
 
+def _coarsened(job: Job) -> Job:
+    diagram, mapping = with_delays_as_states(job.diagram, job.horizon / _STEPS_OF_A_GRADE)
+    moved = [replace(one, column=int(mapping[one.column].argmax())) for one in job.experiments]
+    return job._replace(
+        diagram=diagram, experiments=moved, rows=job.rows @ mapping, steps=_STEPS_OF_A_GRADE
+    )
+
+
 class GradedRun(SteppedRun):
     """For a linear diagram whose fast motion dies out early. Where even steps would be many, only
     its start gets the short ones, from a run of its own."""
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        experiments: Sequence[Experiment],
-        rows: Array,
-        with_controls: bool,
-        horizon: float,
-        steps: int,
-    ) -> None:
+    def __init__(self, job: Job) -> None:
         self._start = None
-        if steps <= 2 * _STEPS_OF_A_GRADE:
-            super().__init__(diagram, experiments, rows, with_controls, horizon, steps)
+        if job.steps <= 2 * _STEPS_OF_A_GRADE:
+            super().__init__(job)
             return
-        coarse, mapping = with_delays_as_states(diagram, horizon / _STEPS_OF_A_GRADE)
-        moved = [replace(one, column=int(mapping[one.column].argmax())) for one in experiments]
-        super().__init__(coarse, moved, rows @ mapping, with_controls, horizon, _STEPS_OF_A_GRADE)
+        super().__init__(_coarsened(job))
         early = _STEPS_DONE_AGAIN * self._channels.step
-        finer = math.ceil(steps * early / horizon)
-        self._start = GradedRun(diagram, experiments, rows, with_controls, early, finer)
+        finer = math.ceil(job.steps * early / job.horizon)
+        self._start = GradedRun(job._replace(horizon=early, steps=finer))
         # The start's last sample stands for what its whole steps leave over, if anything.
         self._kept = len(self._start._t) - (self._start._weights[-1] < 1e-9 * early)
         self._t = self._spliced(self._start._t, self._t)
@@ -221,21 +210,11 @@ class SampledRun(SteppedRun):
 
     _holds_controls = True
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        experiments: Sequence[Experiment],
-        rows: Array,
-        with_controls: bool,
-        horizon: float,
-        steps: int,
-        controller: Controller,
-        period: float,
-    ) -> None:
+    def __init__(self, job: Job, controller: Controller, period: float) -> None:
         from scipy.linalg import expm
 
-        own = period if horizon / steps < 6 * period else 0.0
-        super().__init__(diagram, experiments, rows, with_controls, horizon, steps, own)
+        diagram, own = job.diagram, period if job.horizon / job.steps < 6 * period else 0.0
+        super().__init__(job, own)
         step, target, self._order = self._channels.step, controller.target, diagram.order
         is_late = bool(target and target.scheme(-math.inf, math.inf).is_late)
         lead = 0.0 if own else (step - period * (1 + 2 * is_late)) / 2

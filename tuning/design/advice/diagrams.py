@@ -19,20 +19,18 @@ from gainsmith.tuning.analysis.diagrams.transfer import diagram_of, drifting, po
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins_of_each_loop
-from gainsmith.tuning.design.advice.limits import about_the_overshoot
+from gainsmith.tuning.design.advice.limits import large_overshoot
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility
 from gainsmith.tuning.design.requirements import (
     MS,
     MS_MISTIMED,
     NOISE_GAIN,
-    OVERSHOOT,
     RELATIVE_NOISE_GAIN,
 )
 from gainsmith.tuning.design.task import Task
 
 _WEAK_PAIR, _STRONG_INTERACTION = 0.5, 10.0  # relative gains
 _COMMON_ERROR = 1.3  # a factor on all gains at once
-_LARGE_OVERSHOOT = 10.0
 _ROOM_TO_SPARE = 0.9  # of the limit on Ms
 
 
@@ -219,15 +217,6 @@ def _unsettled(plant: Plant, task: Task, found: Mapping[str, ExperimentMetrics])
         )
 
 
-def _large_overshoot(
-    plant: Plant, task: Task, found: Mapping[str, ExperimentMetrics]
-) -> Iterator[str]:
-    worst = max((one.step.overshoot or 0.0 for one in found.values()), default=0.0)
-    is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
-    if task.bounds and MS.name in task.limits and not is_limited and worst > _LARGE_OVERSHOOT:
-        yield about_the_overshoot(plant, task.controller, worst)
-
-
 def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     """For a diagram that comes to rest."""
     found = all_experiments(plant, law)
@@ -243,4 +232,5 @@ def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     yield from _turned_signs(plant, task, law)
     yield from _offsets(found, law)
     yield from _unsettled(plant, task, found)
-    yield from _large_overshoot(plant, task, found)
+    if task.bounds:
+        yield from large_overshoot(plant, task, law)

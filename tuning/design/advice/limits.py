@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gainsmith.controllers.controller import Controller, Role
+from gainsmith.controllers.controller import Role
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.diagrams.metrics import all_experiments
 from gainsmith.tuning.analysis.figures import sensor_noise
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
@@ -94,27 +95,30 @@ def _what_decides_the_speed(plant: Plant, task: Task, law: Law) -> Iterator[str]
         )
 
 
-def about_the_overshoot(plant: Plant, controller: Controller, overshoot: float) -> str:
-    remedy = with_a_weight(controller)
-    if must_overshoot(plant, controller):
-        return (
-            f"The overshoot is {overshoot:.3g} %, since this plant must overshoot with no "
-            f"set-point weight. Ramp the set point{f', or give {remedy}' if remedy else ''}."
-        )
-    weight = f", best with {remedy}" if remedy else ""
-    return (
-        f"The overshoot is {overshoot:.3g} %, which a limit on Ms does not prevent. "
-        f"Add {OVERSHOOT.option} 5{weight}."
-    )
+def _overshoot(plant: Plant, law: Law) -> float:
+    if plant.diagram:
+        return max(one.step.overshoot or 0.0 for one in all_experiments(plant, law).values())
+    return response_metrics(plant, law, False).overshoot or 0.0
 
 
-def _large_overshoot(plant: Plant, task: Task, law: Law) -> Iterator[str]:
+def large_overshoot(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     is_limited = OVERSHOOT.name in {*task.limits, *task.default_limits}
     if plant.regulator or MS.name not in task.limits or is_limited:
         return
-    overshoot = response_metrics(plant, law, False).overshoot or 0.0
+    overshoot = _overshoot(plant, law)
     if overshoot > _LARGE_OVERSHOOT:
-        yield about_the_overshoot(plant, task.controller, overshoot)
+        remedy = with_a_weight(task.controller)
+        if must_overshoot(plant, task.controller):
+            yield (
+                f"The overshoot is {overshoot:.3g} %, since this plant must overshoot with no "
+                f"set-point weight. Ramp the set point{f', or give {remedy}' if remedy else ''}."
+            )
+            return
+        weight = f", best with {remedy}" if remedy else ""
+        yield (
+            f"The overshoot is {overshoot:.3g} %, which a limit on Ms does not prevent. "
+            f"Add {OVERSHOOT.option} 5{weight}."
+        )
 
 
 def _no_noise_limit(task: Task, law: Law) -> Iterator[str]:
@@ -147,5 +151,5 @@ def about_the_limits(plant: Plant, task: Task, law: Law) -> Iterator[str]:
         return
     yield from _no_noise_limit(task, law)
     yield from _noisy_actuator(plant, task, law)
-    yield from _large_overshoot(plant, task, law)
+    yield from large_overshoot(plant, task, law)
     yield from _what_decides_the_speed(plant, task, law)

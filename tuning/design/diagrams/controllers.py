@@ -71,6 +71,13 @@ def stated_controllers(plant: Plant, request: Request) -> list[Controller | None
     )
 
 
+def check_names_and_options(each: Sequence[Controller], options: object) -> None:
+    if any(HORIZON in one.names for one in each):
+        raise ValueError(f"a gain cannot be called {HORIZON}; give it another name")
+    if options and not any(one.is_fractional for one in each):
+        raise ValueError(f"{each[0].name} has no fractional power, so it takes no options")
+
+
 def together(
     plant: Plant, each: Sequence[Controller], request: Request, apart: bool = False
 ) -> LoopControllers:
@@ -82,10 +89,7 @@ def together(
             f"several loops with u_min, u_max or a sample_time need one of {PID_FAMILY} in each, "
             f"not {other.name}; leave those settings out, and limit a signal with clip()"
         )
-    if any(HORIZON in one.names for one in each):
-        raise ValueError(f"a gain cannot be called {HORIZON}; give it another name")
-    if options and not any(one.is_fractional for one in each):
-        raise ValueError(f"{each[0].name} has no fractional power, so it takes no options")
+    check_names_and_options(each, options)
 
     def with_band(loop: int) -> Controller:
         if not each[loop].is_fractional:
