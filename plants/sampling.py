@@ -32,9 +32,12 @@ def advance(a: Array, b: Array, duration: float, switch: float) -> tuple[Array, 
 
     order, inputs = b.shape
     joint = np.zeros((order + inputs, order + inputs))
-    joint[:order] = np.hstack([a, b])
+    joint[:order, :order], joint[:order, order:] = a, b
     switch = min(switch, duration)
-    first, second = expm(joint * switch)[:order], expm(joint * (duration - switch))[:order]
+    first, second = (
+        expm(joint * seconds)[:order] if seconds else np.eye(order, order + inputs)
+        for seconds in (switch, duration - switch)
+    )
     carried = second[:, :order] @ first
     return carried[:, :order], carried[:, order:], second[:, order:]
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
+from gainsmith.tuning.design.gradients import confirmed, is_smooth
 
 from gainsmith.optimizers.algorithms import Algorithm, configured, name_of
 from gainsmith.optimizers.algorithms.auto import auto_from
@@ -85,7 +86,8 @@ def tune(
     uncertainty: such as {"gain": 0.2, "delay": 0.2}; the limits hold over all of it.
     current: the gains in use now, to be judged on the same task as the result's `current`.
         With a target, they are its settings.
-    optimizer, options, budget, seed: as `minimize` takes them.
+    optimizer, options, budget, seed: as `minimize` takes them. With neither an optimizer nor a
+        budget, a PID's load IAE is minimised along its gradient, in about 50 evaluations.
     progress: hears the evaluations so far, the budget and the best cost.
 
     Ctrl-C returns the best so far, with `interrupted` set. Raises `TuningError` if nothing in the
@@ -97,6 +99,7 @@ def tune(
     task = tuning_task(model, request, products)
     if budget is None and _is_auto(optimizer):
         task = pilot.with_start(model, task) if model.diagram else with_start(model, task)
+        task = replace(task, follows_gradients=is_smooth(model, task))
     budget = task.default_budget if budget is None else int(budget)
     in_use = None
     if current is not None:
@@ -112,10 +115,13 @@ def _is_auto(optimizer: str | Algorithm) -> bool:
 
 def _run(costs: Problem, search: _Search, progress: Progress | None) -> tuple[Found, Array]:
     """What the optimizer found, and the best point that passes the final check."""
+    report = (lambda spent, best: progress(spent, search.budget, best)) if progress else None
+    if costs.task.follows_gradients and (found := confirmed(costs, report)):
+        if picking.passes(costs.plant, costs.task, costs.gains(found.x)):
+            return found, found.x
     trail, method, options = Trail(costs), search.optimizer, search.options
     if _is_auto(method) and costs.task.start:
         method, options = partial(auto_from, start=costs.task.free_start), {}
-    report = (lambda spent, best: progress(spent, search.budget, best)) if progress else None
     found = minimize(
         trail,
         method=method,
@@ -134,7 +140,7 @@ def _beside_the_pilot(costs: Problem, result: Result, evaluations: int) -> Resul
     task = costs.task
     if callable(task.cost) or (task.stated_limits and not result.feasible):
         return result
-    piloted = completed(costs, np.array([task.start[name] for name in task.bounds]))
+    piloted = completed(costs, task.start_point)
     remedy = "Give it a larger --budget, or use the default optimizer and budget."
     if piloted.feasible and not result.feasible:
         words = f"The optimizer found no gains within the limits in {evaluations} evaluations, "

@@ -18,7 +18,7 @@ from gainsmith.tuning.analysis.metrics import final_values, response_metrics
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation import simulation
-from gainsmith.tuning.kernels.roll_off import roll_off_frequencies
+from gainsmith.tuning.kernels import roll_off
 from gainsmith.tuning.kernels.scoring import PEAK, RISE, SETTLING, Scoring
 from gainsmith.tuning.kernels.sensitivity import noise_amplification
 from gainsmith.tuning.kernels.threads import spread
@@ -84,16 +84,17 @@ class QuickSteps:
         ]
 
     def cold_overshoot(self, batch: Law) -> Array:
-        return np.max([start.overshoot(batch) for start in self._from_cold], axis=0)
+        """As [candidate, start]."""
+        return np.column_stack([start.overshoot(batch) for start in self._from_cold])
 
 
 class Figures(FrequencyFigures):
     """`steps` gives the figures of the set-point step. One that a loop lacks is infinite."""
 
     def __init__(
-        self, plant: Plant, grid: Array, batch: Law, steps: QuickSteps | Law | None = None
+        self, plant: Plant, grid: Array, batch: Law, steps: QuickSteps | Law | None = None, in_parts: bool = False
     ) -> None:
-        super().__init__(polynomials(plant), grid, batch)
+        super().__init__(polynomials(plant), grid, batch, in_parts)
         self.plant, self._steps = plant, steps
 
     @classmethod
@@ -116,7 +117,7 @@ class Figures(FrequencyFigures):
     @property
     def cold_overshoot(self) -> Array:
         if not isinstance(self._steps, Law):
-            return self._of_the_step("cold_overshoot")
+            return self.highest(self._of_the_step("cold_overshoot"))
         if stalled_start(self.plant, self._steps):
             return np.array([math.inf])
         starts = (
@@ -145,10 +146,10 @@ class Figures(FrequencyFigures):
         """
         crossovers = self.last_crossover
         knees = np.clip(crossovers, own_frequency(self.plant), 1e30)
-        falling_from = np.empty(len(self.laws))
-        roll_off_frequencies(self.laws, falling_from, self.model.characteristic, knees)
+        falling_from = np.zeros((len(self.laws), roll_off.POINTS))
+        roll_off.roll_off_frequencies(self.laws, falling_from, self.model.characteristic, knees)
         with np.errstate(divide="ignore"):
-            return 2 / np.maximum(crossovers, falling_from)
+            return 2 / self.highest(np.column_stack([crossovers, falling_from]))
 
     @property
     def control_noise(self) -> Array:

@@ -17,6 +17,8 @@ from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG, sensitivity_peaks
 from gainsmith.tuning.kernels.stability import crossovers
 from gainsmith.tuning.kernels.threads import spread
 
+_POINTS_PER_BAND = 8  # too few to hold two peaks
+
 
 @dataclass(frozen=True)
 class Margins:
@@ -42,14 +44,28 @@ def finite_or_none(value: float) -> float | None:
 
 
 class FrequencyFigures:
-    """The margins of each loop of a batch, worked out when first asked for."""
+    """The margins of each loop of a batch, worked out when first asked for.
 
-    def __init__(self, model: LoopPolynomials, grid: Array, batch: Law) -> None:
-        self.model, self.grid, self.batch = model, grid, batch
-        self.laws = model.laws(batch)
+    `in_parts`, a peak is [candidate, part], whose smoother parts suit a search by gradients.
+    """
 
-    def peaks_of_each_loop(self, complementary: bool = False) -> Array:
-        out = np.empty(self.laws.shape[:2])
+    def __init__(
+        self, model: LoopPolynomials, grid: Array, batch: Law, in_parts: bool = False
+    ) -> None:
+        self.model, self.grid, self.batch, self._in_parts = model, grid, batch, in_parts
+
+    @cached_property
+    def laws(self) -> Array:
+        return self.model.laws(self.batch)
+
+    def highest(self, parts: Array) -> Array:
+        parts = parts.reshape(len(self.batch), math.prod(parts.shape[1:]))
+        return parts if self._in_parts else parts.max(1)
+
+    def peaks(self, complementary: bool = False) -> Array:
+        """As [candidate, loop, band of frequencies]."""
+        bands = len(self.grid) // _POINTS_PER_BAND if self._in_parts else 1
+        out = np.empty((*self.laws.shape[:2], bands))
         shared = (self.model.characteristic, self.grid, complementary)
         spread(sensitivity_peaks, self.laws, out, shared, grain=16)
         return out
@@ -70,11 +86,11 @@ class FrequencyFigures:
 
     @property
     def ms(self) -> Array:
-        return self.peaks_of_each_loop().max(1)
+        return self.highest(self.peaks())
 
     @property
     def mt(self) -> Array:
-        return self.peaks_of_each_loop(complementary=True).max(1)
+        return self.highest(self.peaks(complementary=True))
 
     @property
     def gain_margin(self) -> Array:
@@ -187,6 +203,6 @@ def nyquist(plant: Plant, law: Law) -> Complex:
     """The loop gain over positive frequencies, for the loop with the highest Ms."""
     model = polynomials(plant)
     grid = model.grid(law)
-    worst = FrequencyFigures(model, grid, law.as_batch).peaks_of_each_loop()[0].argmax()
+    worst = FrequencyFigures(model, grid, law.as_batch).peaks()[0].argmax()
     fine = np.interp(np.arange(0, len(grid) - 1, 0.05), np.arange(len(grid)), grid)
     return model.response(model.open_loop(law, int(worst)), fine[model.lag(fine) < RESOLVED_LAG])

@@ -15,7 +15,7 @@ from gainsmith.tuning.analysis.margins import finite_or_none
 from gainsmith.tuning.analysis.response import Response, plant_rows, step_sizes
 from gainsmith.tuning.analysis.simulation import needs_stepping, simulation
 from gainsmith.tuning.analysis.simulation.stepped import may_skip_samples
-from gainsmith.tuning.analysis.time_grid import LONGEST_STEPPED, loop_frequency, step_count
+from gainsmith.tuning.analysis.time_grid import LONGEST_STEPPED, loop_frequency, skipping_no_sample, step_count
 from gainsmith.tuning.kernels import scoring
 from gainsmith.tuning.kernels.scoring import SETTLING_SHARE, Scoring
 
@@ -156,8 +156,7 @@ def fine_response(plant: Plant, law: Law, load: bool, horizon: float) -> Respons
     # Where a rate limit turns within a step, the error goes as the step, not as its square.
     turns = math.isfinite(plant.actuator.rate_limit) and not plant.actuator.sample_time
     steps = step_count(plant, law, horizon, fineness=32 if turns else 4)
-    if (period := plant.actuator.sample_time) and law.controller.target:  # so as to skip no sample
-        steps = max(steps, min(math.ceil(horizon / period), _MOST_SAMPLES // 2))
+    steps = skipping_no_sample(plant, law, horizon, steps)
     return simulation(plant, law.controller, load, horizon, steps).response(law)
 
 

@@ -8,6 +8,8 @@ from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation import needs_stepping
+from gainsmith.tuning.analysis.simulation.base import MAX_STEPS
+from gainsmith.tuning.analysis.simulation.stepped import may_skip_samples
 
 LONGEST_STEPPED = 2**15  # radians at the loop's frequency
 _STEPS_PER_RADIAN = 25
@@ -45,3 +47,11 @@ def step_count(plant: Plant, law: Law, horizon: float, fineness: int = 1) -> int
     wanted = 2 ** math.ceil(math.log2(_STEPS_PER_RADIAN * horizon * loop_frequency(plant, law)))
     # A long horizon gets fewer steps a radian, but never so few that they could drive a loop wild.
     return fineness * min(max(wanted, 4096), max(wanted // 4, 2**16))
+
+
+def skipping_no_sample(plant: Plant, law: Law, horizon: float, steps: int) -> int:
+    """At least `steps`, and enough for a result's figures to be those of the sampled law itself."""
+    period = plant.actuator.sample_time
+    if plant.diagram or not (period and may_skip_samples(plant, law.controller)):
+        return steps
+    return max(steps, min(math.ceil(horizon / period), MAX_STEPS // 4))

@@ -1,7 +1,7 @@
 """Holding a search to a task's limits in the worst case, with penalties that slope toward them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -34,6 +34,7 @@ from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
 MS_OVER_ERRORS = 5.0
 _TELLING_PLANTS = 4
 _AT_ONCE = 256
+FAR = 30.0  # the most that a smooth excess can be
 
 Check = Callable[[Law], Array]  # how far each loop is past a limit: 0 if it is not
 
@@ -64,9 +65,13 @@ class Gauge:
             steps = max(4 * steps, step_count(plant, typical, horizon))
         return QuickSteps(plant, typical, horizon, steps, _deadline(task))
 
+    def figures(
+        self, batch: Law, of_the_step: bool, in_parts: bool = False
+    ) -> Figures | DiagramFigures:
+        return Figures(self.plant, self._grid, batch, self.steps if of_the_step else None, in_parts)
+
     def measure(self, requirement: Requirement, batch: Law) -> Array:
-        quick = self.steps if requirement.of_the_step else None
-        return requirement.measure(Figures(self.plant, self._grid, batch, quick))
+        return requirement.measure(self.figures(batch, requirement.of_the_step))
 
     def excess(self, requirement: Requirement, limit: float, batch: Law) -> Array:
         """From 0 to 1. Ms is infinite at the edge of stability, and its inverse leads there."""
@@ -123,6 +128,26 @@ def gauge_of(plant: Plant, task: Task, typical: Law) -> Gauge:
     return (DiagramGauge if plant.diagram else Gauge)(plant, task, typical)
 
 
+def figures_in_parts(gauges: Sequence[Gauge], names: Collection[str], batch: Law) -> list[Array]:
+    """For each of these requirements, as [candidate, part] over all the gauges."""
+    of_the_step = any(REQUIREMENTS[name].of_the_step for name in names)
+    figures = [gauge.figures(batch, of_the_step, in_parts=True) for gauge in gauges]
+    return [np.column_stack([*map(REQUIREMENTS[name].measure, figures)]) for name in names]
+
+
+def smooth_excesses(gauges: Sequence[Gauge], limits: Mapping[str, float], batch: Law) -> Array:
+    """[candidate, part], as the logarithm of the factor by which each is past its limit."""
+    found = [np.full((len(batch), 1), -FAR)]
+    for name, parts in zip(limits, figures_in_parts(gauges, limits, batch), strict=True):
+        requirement = REQUIREMENTS[name]
+        # An overshoot stops at 0, so it is measured from a point below that.
+        offset = 5.0 if requirement.resolution else 0.0
+        aim = max(requirement.aim(limits[name]), requirement.resolution / 2) + offset
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found.append(np.log((parts + offset) / aim) * (1 if requirement.is_ceiling else -1))
+    return np.maximum(np.fmin(np.hstack(found), FAR), -FAR)  # fmin takes NaN for too far
+
+
 def _worst(checks: Sequence[Check], batch: Law) -> Array:
     worst = checks[0](batch)
     for check in checks[1:]:
@@ -156,34 +181,35 @@ class Penalties:
     """
 
     def __init__(self, plant: Plant, task: Task, typical: Law) -> None:
-        self._plant, self._task, self._typical = plant, task, typical
-        self._gauges = [gauge_of(one, task, typical) for one in variants(plant, task.uncertainty)]
+        self.plant, self.task, self._typical = plant, task, typical
+        self.gauges = [gauge_of(one, task, typical) for one in variants(plant, task.uncertainty)]
         in_time = [name for name in task.stated_limits if REQUIREMENTS[name].of_the_step]
         in_frequency = [name for name in task.stated_limits if name not in in_time]
         defaults = [[name] for name in task.default_limits if name in task.limits]
         self._names = [names for names in (in_frequency, in_time, *defaults) if names]
         self._stages = [[*map(self._check, names)] for names in self._names]
+        self._telling = _telling_errors(plant, task, typical) if task.over_errors else []
+        self._loosest_ms = max(MS_OVER_ERRORS, task.limits.get(MS.name, 0.0))
         if stability := self._stability_checks():
             self._stages.insert(0, stability)
 
     def _stability_checks(self) -> list[Check]:
         """On the plants other than the nominal one."""
         checks: list[Check] = []
-        if self._task.uncertainty:
-            checks.append(partial(_worst, [gauge.instability for gauge in self._gauges]))
-        if self._task.over_errors:
-            loosest = max(MS_OVER_ERRORS, self._task.limits.get(MS.name, 0.0))
-            if telling := _telling_errors(self._plant, self._task, self._typical):
-                checks.append(partial(_worst, [partial(one.fragility, loosest) for one in telling]))
+        if self.task.uncertainty:
+            checks.append(partial(_worst, [gauge.instability for gauge in self.gauges]))
+        if self._telling:
+            fragilities = [partial(one.fragility, self._loosest_ms) for one in self._telling]
+            checks.append(partial(_worst, fragilities))
         return checks
 
     def _check(self, name: str) -> Check:
-        requirement, limit = REQUIREMENTS[name], self._task.limits[name]
-        return partial(_worst, [partial(one.excess, requirement, limit) for one in self._gauges])
+        requirement, limit = REQUIREMENTS[name], self.task.limits[name]
+        return partial(_worst, [partial(one.excess, requirement, limit) for one in self.gauges])
 
     def __call__(self, batch: Law) -> Array:
         """0 where the limits are met. Else a cost above any such loop's."""
-        growth = frequency_model(self._plant).growth_rates(batch)
+        growth = frequency_model(self.plant).growth_rates(batch)
         excess, passing = np.zeros(len(batch)), growth == 0
         for done, stage in enumerate(self._stages):
             if not passing.any():
@@ -197,13 +223,24 @@ class Penalties:
         penalties[growth > 0] = [*map(unstable_cost, growth[growth > 0])]
         return penalties
 
+    def all_stable(self, batch: Law) -> bool:
+        return not any(one.instability(batch).any() for one in (*self.gauges, *self._telling))
+
+    def smooth_excesses(self, batch: Law) -> Array:
+        """For a search by gradients, of loops that are all stable."""
+        found = smooth_excesses(self.gauges, self.task.limits, batch)
+        if not self._telling:
+            return found
+        over_errors = smooth_excesses(self._telling, {MS.name: self._loosest_ms}, batch)
+        return np.hstack([found, over_errors])
+
     def first_missed(self, law: Law) -> dict[str, float]:
         """The limits of the first stage that a law fails, each with its figure at its worst.
 
         There are none for a law that is not stable throughout.
         """
         batch = law.as_batch
-        if any(gauge.instability(batch)[0] for gauge in self._gauges):
+        if any(gauge.instability(batch)[0] for gauge in self.gauges):
             return {}
         for names in self._names:
             if missed := [name for name in names if self._check(name)(batch)[0] > 0]:
@@ -211,28 +248,28 @@ class Penalties:
         return {}
 
     def _worst_figure(self, requirement: Requirement, batch: Law) -> float:
-        figures = [float(gauge.measure(requirement, batch)[0]) for gauge in self._gauges]
+        figures = [float(gauge.measure(requirement, batch)[0]) for gauge in self.gauges]
         return max(figures) if requirement.is_ceiling else min(figures)
 
     @cached_property
     def _reserve(self) -> float:
-        return max(self._task.step_reserve, LEAST_RESERVE)
+        return max(self.task.step_reserve, LEAST_RESERVE)
 
     @cached_property
     def _is_hopeless(self) -> bool:
-        return bool(hopeless_step(with_larger_steps(self._plant, self._reserve), self._task))
+        return bool(hopeless_step(with_larger_steps(self.plant, self._reserve), self.task))
 
     @cached_property
     def _large_steps(self) -> list[LargeStep]:
         return [
             LargeStep(plant, load, self._typical)
-            for gauge in self._gauges
+            for gauge in self.gauges
             for plant, load in experiments(with_larger_steps(gauge.plant, self._reserve))
         ]
 
     def for_running_away(self, batch: Law) -> Array:
         """For loops with no other penalty: one for those that do not come to rest."""
-        if self._plant.linear:
+        if self.plant.linear:
             return np.zeros(len(batch))
         unrest = np.full(len(batch), float(self._is_hopeless))
         for step in self._large_steps:

@@ -22,7 +22,7 @@ from gainsmith.tuning.design.diagrams.searched_gains import outer_weights
 from gainsmith.tuning.design.penalties import Penalties, gauge_of
 from gainsmith.tuning.design.problem import Problem, plain_cost
 from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS
-from gainsmith.tuning.design.shortfalls import shortfalls
+from gainsmith.tuning.design.shortfalls import falls_short
 from gainsmith.tuning.design.task import Task
 
 Forms = Callable[[Task, dict[str, float]], Iterator[dict[str, float]]]
@@ -42,7 +42,7 @@ def ever_sparser(count: int) -> Iterator[int]:
 
 
 def passes(plant: Plant, task: Task, named: Mapping[str, float]) -> bool:
-    return not shortfalls(plant, task, named_law(task.controller, named, plant.loops))
+    return not falls_short(plant, task, named_law(task.controller, named, plant.loops))
 
 
 def _nearest_passing(is_good: Callable[[Array], bool], good: Array, bad: Array) -> Array:

@@ -37,6 +37,7 @@ class Requirement:
     between: tuple[float, float] = (0.0, math.inf)
     resolution: float = 0.0
     margin: float = 1e-6
+    is_smooth: bool = True  # in the gains, so that a search can follow its gradient
     is_keyword: bool = True  # and so an option; any other is only ever a default
 
     @property
@@ -152,6 +153,7 @@ SETTLING_TIME = Requirement(
     unit=" s",
     of_the_step=True,
     margin=2e-3,
+    is_smooth=False,  # it jumps as a peak leaves the band
 )
 RESPONSE_TIME = Requirement(
     "response_time",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from gainsmith.plants.evidence import plausible_plants
 from gainsmith.plants.model import Plant
@@ -35,11 +36,16 @@ def is_stable_over_errors(plant: Plant, law: Law) -> bool:
     return all(is_stable(one, law) for one in plausible_plants(plant))
 
 
+@lru_cache(maxsize=64)
+def _worst_figure(plants: tuple[Plant, ...], law: Law, requirement: Requirement) -> float:
+    values = [float(requirement.measure(Figures.of(one, law))[0]) for one in plants]
+    return max(values) if requirement.is_ceiling else min(values)
+
+
 def reached(plant: Plant, task: Task, law: Law, requirement: Requirement) -> float:
     """The figure in the worst case of the task's uncertainty."""
     plants = variants(plant, task.uncertainty, fine=not requirement.of_the_step)
-    values = [float(requirement.measure(Figures.of(one, law))[0]) for one in plants]
-    return max(values) if requirement.is_ceiling else min(values)
+    return _worst_figure(tuple(plants), law, requirement)
 
 
 def _missed_limits(plant: Plant, task: Task, law: Law, where: str) -> Iterator[Shortfall]:
@@ -59,23 +65,37 @@ def _missed_limits(plant: Plant, task: Task, law: Law, where: str) -> Iterator[S
         yield Shortfall(words, name, value)
 
 
-def shortfalls(plant: Plant, task: Task, law: Law) -> list[Shortfall]:
-    where = " in the worst case" if task.uncertainty else ""
-    fine_grid = variants(plant, task.uncertainty, fine=True)
-    if not all(is_stable(one, law) for one in fine_grid):
-        return [Shortfall(f"the loop is unstable{where}")]
+def _why_it_does_not_rest(plant: Plant, task: Task, law: Law) -> str | None:
+    if not all(is_stable(one, law) for one in variants(plant, task.uncertainty, fine=True)):
+        return "the loop is unstable"
     if step := hopeless_step(plant, task):
-        return [Shortfall(f"the actuator cannot hold {step}{where}")]
+        return f"the actuator cannot hold {step}"
     for one in variants(plant, task.uncertainty):
         if clauses := runaways(one, law):
-            return [Shortfall(f"the loop {clauses[0]}{where}")]
-    found = []
+            return f"the loop {clauses[0]}"
+    return None
+
+
+def _each_shortfall(plant: Plant, task: Task, law: Law) -> Iterator[Shortfall]:
+    where = " in the worst case" if task.uncertainty else ""
+    if unrest := _why_it_does_not_rest(plant, task, law):
+        yield Shortfall(unrest + where)
+        return
     if task.bounds and is_on_the_edge(plant, law):
         larger = f"{100 * LEAST_RESERVE:g} % larger"
-        found.append(Shortfall(f"the loop would not rest after steps {larger}"))
+        yield Shortfall(f"the loop would not rest after steps {larger}")
     if task.over_errors and not is_stable_over_errors(plant, law):
-        found.append(Shortfall("the loop is unstable within two standard errors of the model"))
-    return [*found, *_missed_limits(plant, task, law, where)]
+        yield Shortfall("the loop is unstable within two standard errors of the model")
+    yield from _missed_limits(plant, task, law, where)
+
+
+def shortfalls(plant: Plant, task: Task, law: Law) -> list[Shortfall]:
+    return [*_each_shortfall(plant, task, law)]
+
+
+def falls_short(plant: Plant, task: Task, law: Law) -> bool:
+    """Quicker, since it stops at the first shortfall."""
+    return any(_each_shortfall(plant, task, law))
 
 
 def listed(missed: list[Shortfall]) -> str:

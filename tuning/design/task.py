@@ -70,7 +70,8 @@ class Task:
     user did not state are in `default_limits` too, as they were before any gave way. `over_errors`
     asks for stability over a fitted model's standard errors. With an actuator's limits, a search
     wants the loop to come to rest after steps that are larger by the share `step_reserve`. A
-    target that is on-off far from its set point is sure to get there with the `least_kp`.
+    target that is on-off far from its set point is sure to get there with the `least_kp`. A
+    search that `follows_gradients` stops when it has converged, mostly far short of its budget.
     """
 
     controller: Controller
@@ -90,6 +91,7 @@ class Task:
     default_limits: Mapping[str, float] = field(default_factory=dict)
     longest_filter: float | None = None
     least_kp: float = 0.0
+    follows_gradients: bool = False
 
     @property
     def constrained(self) -> bool:
@@ -150,6 +152,10 @@ class Task:
         return (1000 if is_smooth and not is_hard else 1500) * count
 
     @property
+    def start_point(self) -> Array:
+        return np.array([self.start[name] for name in self.bounds])
+
+    @property
     def free_start(self) -> Array:
         """The start as an algorithm sees a point: without the gains that equal bounds hold."""
         return np.array(
@@ -201,6 +207,7 @@ class Task:
             step_reserve=0.0,
             longest_filter=None,
             least_kp=0.0,
+            follows_gradients=False,
         )
 
     def has_the_request_of(self, stored: "Task") -> bool:
@@ -223,6 +230,7 @@ class Task:
             "default_limits": {**self.default_limits},
             "longest_filter": self.longest_filter,
             "least_kp": self.least_kp,
+            "follows_gradients": self.follows_gradients,
         }
         return {
             **_stored_controller(self.controller),

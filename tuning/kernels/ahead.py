@@ -11,4 +11,4 @@ if __name__ == "__main__":
     laws.cancellation(np.ones((1, 3, 3)), 1.0)
     stability.growth_rates(no_laws, np.ones(0), plant, 1)
     margins.loop_margins(no_laws, np.ones((0, margins.COLUMNS)), plant, t)
-    sensitivity.sensitivity_peaks(no_laws, np.ones((0, 1)), plant, t, False)
+    sensitivity.sensitivity_peaks(no_laws, np.ones((0, 1, 1)), plant, t, False)

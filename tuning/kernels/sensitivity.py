@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, inlined, kernel, spliced
 from gainsmith.tuning.kernels.laws import in_scale
 from gainsmith.tuning.kernels.stability import (
     DEN,
@@ -20,22 +20,35 @@ from gainsmith.tuning.kernels.stability import (
 # taken to pass through its worst phase.
 RESOLVED_LAG = 60.0
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+_SECTIONS = 26
 
 
 @helper
-def _squared(loop: Array, frequency: float, delay: float, period: float) -> float:
-    """|1 / (1 + L)|² at one frequency."""
+def _turn(frequency: float, delay: float, period: float) -> tuple[float, float]:
+    """The cosine and sine of the dead time's lag; both 0 where that is not resolved."""
+    lag = phase_lag(frequency, delay, period)
+    if abs(lag) > RESOLVED_LAG:
+        return 0.0, 0.0
+    return (math.cos(lag), math.sin(lag)) if lag else (1.0, 0.0)
+
+
+@helper
+def _squared_when_turned(loop: Array, frequency: float, cos: float, sin: float) -> float:
     size, real, imaginary = on_axis(loop, frequency)
     if size == 0.0:
         return 0.0
-    if delay != 0.0:
-        lag = phase_lag(frequency, delay, period)
-        if abs(lag) > RESOLVED_LAG:
-            real, imaginary = -math.sqrt(real * real + imaginary * imaginary), 0.0
-        else:
-            cos, sin = math.cos(lag), math.sin(lag)
-            real, imaginary = real * cos + imaginary * sin, imaginary * cos - real * sin
+    if cos == 0.0 and sin == 0.0:
+        real, imaginary = -math.sqrt(real * real + imaginary * imaginary), 0.0
+    else:
+        real, imaginary = real * cos + imaginary * sin, imaginary * cos - real * sin
     return 1.0 / ((1.0 + real / size) ** 2 + (imaginary / size) ** 2)
+
+
+@inlined
+def _squared(loop: Array, frequency: float, delay: float, period: float) -> float:
+    """|1 / (1 + L)|² at one frequency."""
+    cos, sin = _turn(frequency, delay, period)
+    return _squared_when_turned(loop, frequency, cos, sin)
 
 
 @helper
@@ -45,20 +58,26 @@ def _squared_size(ratio: Array, frequency: float) -> float:
 
 
 @spliced
-def _peak(loop: Array, grid: Array, delay: float, period: float) -> float:
-    """The largest |1 / (1 + L)|: each high point of the grid is refined by golden section."""
-    values, best = np.zeros((1, len(grid)))[0], 0.0
+def _peaks(
+    loop: Array, grid: Array, turns: Array, delay: float, period: float, peaks: Array
+) -> None:
+    """The largest |1 / (1 + L)| in each band. High points are refined by golden section."""
+    values, best, last = np.zeros((1, len(grid)))[0], 0.0, len(grid) - 1
     for k in range(len(grid)):
-        values[k] = _squared(loop, grid[k], delay, period)
+        values[k] = _squared_when_turned(loop, grid[k], turns[k, 0], turns[k, 1])
         best = max(best, values[k])
-    for k in range(1, len(grid) - 1):
+    for band in range(len(peaks)):
+        peaks[band] = 0.0
+        for k in range(band * last // len(peaks), (band + 1) * last // len(peaks) + 1):
+            peaks[band] = max(peaks[band], values[k])
+    for k in range(1, last):
         lower, higher = min(values[k - 1], values[k + 1]), max(values[k - 1], values[k + 1])
         if values[k] < higher or values[k] - lower < 1e-9 * values[k] or values[k] < 0.3 * best:
             continue
         near, far = grid[k - 1], grid[k + 1]
         inner = far + _GOLDEN * (near - far)
         at_inner = _squared(loop, inner, delay, period)
-        for _ in range(26):
+        for _ in range(_SECTIONS):
             trial = near + _GOLDEN * (far - near)
             at_trial = _squared(loop, trial, delay, period)
             if at_trial > at_inner:
@@ -66,21 +85,30 @@ def _peak(loop: Array, grid: Array, delay: float, period: float) -> float:
             else:
                 near, far = trial, near
         best = max(best, at_inner)
-    return math.sqrt(best)
+        point_above = k + 1 if inner > grid[k] else k
+        band = (point_above * len(peaks) - 1) // last
+        peaks[band] = max(peaks[band], at_inner)
+    for band in range(len(peaks)):
+        peaks[band] = math.sqrt(peaks[band])
 
 
 @kernel
 def sensitivity_peaks(
     laws: Array, out: Array, plant: Characteristic, grid: Array, complementary: bool
 ) -> None:
-    """Ms of each loop in turn, or if `complementary` Mt. `out` is [candidate, loop]."""
-    delay = -plant.delay if complementary else plant.delay
+    """Ms of each loop in turn, or if `complementary` Mt. `out` is [candidate, loop, band].
+
+    The bands are equal stretches of the grid, and share their ends.
+    """
+    delay, turns = -plant.delay if complementary else plant.delay, np.zeros((len(grid), 2))
+    for k in range(len(grid)):
+        turns[k, 0], turns[k, 1] = _turn(grid[k], delay, plant.period)
     for i in range(len(laws)):
         for opened in range(laws.shape[1]):
             loop = open_loop(plant.minors, plant.scale, laws[i], opened)
             for k in range(loop.shape[1] if complementary else 0):  # T is the S of 1/L
                 loop[DEN, k], loop[NUM, k] = loop[NUM, k], loop[DEN, k]
-            out[i, opened] = _peak(loop, grid, delay, plant.period)
+            _peaks(loop, grid, turns, delay, plant.period, out[i, opened])
 
 
 @kernel

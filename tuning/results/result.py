@@ -41,6 +41,7 @@ from gainsmith.tuning.design.advice.approximation import dependence_on_approxima
 from gainsmith.tuning.design.advice.diagrams import about_the_pairing
 from gainsmith.tuning.design.advice.targets import about_the_target
 from gainsmith.tuning.design.advice.verdict import about_a_resting_loop, failure_to_settle
+from gainsmith.tuning.analysis.time_grid import skipping_no_sample
 from gainsmith.tuning.design.problem import plain_cost
 from gainsmith.tuning.design.requirements import COLD_OVERSHOOT, NOISE_GAIN
 from gainsmith.tuning.design.rounded_settings import nearest_settings
@@ -289,9 +290,10 @@ def assess(
     warnings += about_the_pairing(plant)
     warnings += dependence_on_approximation(plant, task, named)
     warnings += about_the_target(plant, task, law, rests=not failure)
+    steps = skipping_no_sample(plant, law, task.horizon, task.steps)
     return Result(
         gains=task.controller.in_order(named),
-        cost=plain_cost(plant, task, law),
+        cost=plain_cost(plant, replace(task, steps=steps), law),
         stable=not failure,
         feasible=not (failure or missed),
         step=step,

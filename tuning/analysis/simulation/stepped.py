@@ -27,9 +27,12 @@ from gainsmith.tuning.kernels.scoring import Scoring
 from gainsmith.tuning.kernels.threads import spread
 
 
+SAMPLES_WORTH_SKIPPING = 6  # in each step
+
+
 def may_skip_samples(plant: Plant, controller: Controller) -> bool:
-    """A target's period is not chosen to suit the plant, and is often far shorter than it needs."""
-    return bool(controller.target and not plant.discrete)
+    """Whether a stand-in can take the place of a period that is far shorter than the loop needs."""
+    return not plant.discrete and bool(controller.target or (controller.is_pid and not plant.diagram))
 
 
 def as_the_kernel_runs_it(target: Target, actuator: Actuator, period: float) -> Scheme:
@@ -58,10 +61,13 @@ class SteppedSimulation(Simulation):
         super().__init__(plant, load, horizon, steps)
         actuator, step, target = plant.actuator, horizon / self.steps, controller.target
         period, delay, self._smoothing = actuator.sample_time, plant.delay, 0.0
-        is_dense = step > 2 * period or horizon > period * MAX_STEPS
-        if target and may_skip_samples(plant, controller) and is_dense:
-            delay += period * target.scheme(-math.inf, math.inf).is_late
-            self._smoothing, period = (target.differencing_time - period) / 2, 0.0
+        # A target's period is not chosen to suit the plant, so its search skips samples sooner.
+        is_dense = step > (2 if target else SAMPLES_WORTH_SKIPPING) * period or horizon > period * MAX_STEPS
+        if period and is_dense and may_skip_samples(plant, controller):
+            if target:
+                delay += period * target.scheme(-math.inf, math.inf).is_late
+                self._smoothing = (target.differencing_time - period) / 2
+            period = 0.0
         if horizon > period * MAX_STEPS > 0:
             raise ValueError(
                 f"the horizon is more than {MAX_STEPS} samples long; "
@@ -109,7 +115,7 @@ class SteppedSimulation(Simulation):
             unused = np.zeros_like(own.gamma)
             output = np.hstack([own.c, np.zeros((1, 3))])
             return np.hstack([own.phi, unused, own.gamma, unused]), output, output
-        middle = self._state_after(step / 2, switch)
+        middle = self._state_after(step / 2, switch) if plant.nonlinearities else None
         measured = self._outputs_after(plant.measured, lead, switch, after_jump=lead > switch)
         return (
             self._state_after(step, switch),

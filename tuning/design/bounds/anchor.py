@@ -5,8 +5,10 @@ gains for any cost lie within a few decades of that anchor, and the horizon is h
 settle.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from gainsmith.tuning.design.gradients import ROUGH, follow, has_smooth_limits
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -37,6 +39,12 @@ _DECADES = {
     Role.DERIVATIVE: (-4, 3),
     Role.FILTER: (-4, 0.5),
     Role.TIME_CONSTANT: (-3, 1.5),
+}
+_USUAL = {  # in each gain's unit
+    Role.PROPORTIONAL: (0.15, 0.4, 1.0),
+    Role.INTEGRAL: (0.02, 0.1, 0.3),
+    Role.DERIVATIVE: (0.05, 0.3),
+    Role.FILTER: (0.1,),
 }
 _SETTING_THE_SCALE = (MS.name, NOISE_GAIN.name, CONTROL_NOISE.name, RESPONSE_TIME.name)
 _LOOSEST_MS = 3.0
@@ -82,6 +90,18 @@ def _strongest(plant: Plant, task: Task, with_integral: bool, max_ms: float) -> 
     return _over_decades(plant, task, [gain.name for gain in gains if gain.role in roles])
 
 
+def _decades(plant: Plant, task: Task, names: Sequence[str]) -> Array:
+    """The ends of each gain's range, as powers of ten of its unit."""
+    roles = [*map(task.role_of, names)]
+    box = np.array([_DECADES[role] for role in roles], float)
+    if not task.controller.is_pid:  # a slower filter would stand in for a plain gain
+        box[[role is Role.FILTER for role in roles], 1] = -0.5
+    if noise_gain := task.limits.get(NOISE_GAIN.name):  # a higher one than usual needs more room
+        louder = max(math.log10(noise_gain / default_noise_gain(plant)) - 1, 0.0)
+        box[[role in TERMS for role in roles], 1] += 2 * louder
+    return box
+
+
 def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
     controller = task.controller
     units = np.array([unit(plant, controller, name) for name in names])
@@ -97,22 +117,37 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
     ]
     slowest_term = int(np.argmin(powers))
 
+
     def costs(decades: Array) -> Array:
         missed = penalties(coordinates.laws(units * 10**decades))
         return np.where(missed > 0, missed, -decades[:, slowest_term])
 
-    box = np.array([_DECADES[task.role_of(name)] for name in names], float)
-    if not controller.is_pid:  # a slower filter would stand in for a plain gain
-        box[[task.role_of(name) is Role.FILTER for name in names], 1] = -0.5
-    if noise_gain := task.limits.get(NOISE_GAIN.name):  # a higher one than usual needs more room
-        louder = max(math.log10(noise_gain / default_noise_gain(plant)) - 1, 0.0)
-        box[np.isfinite(powers), 1] += 2 * louder
-    best = quick_search(costs, box, _EVALUATIONS_PER_GAIN).x
+    roles, box = [*map(task.role_of, names)], _decades(plant, task, names)
+    best = None
+    if Role.INTEGRAL in roles and has_smooth_limits(plant, task):
+        usual = np.log10([*itertools.product(*(_USUAL[role] for role in roles))])
+        start = coordinates.named(units * 10 ** usual[costs(usual).argmin()])
+        if (point := _along_gradients(plant, task, start, units[:, None] * 10**box)) is not None:
+            best = np.log10(point / units)
+    if best is None:
+        best = quick_search(costs, box, _EVALUATIONS_PER_GAIN).x
     # Rounded in the plant's own units, so that a rescaled plant gets the very same box.
     rounded = coordinates.laws(units * 10 ** np.round(best, 2))[0]
     if polynomials(plant).is_stable(rounded):
         return rounded
     return coordinates.laws(units * 10**best)[0]
+
+
+def _along_gradients(plant: Plant, task: Task, start: Mapping[str, float], ends: Array) -> Array | None:
+    """The gains with the strongest integral, between these ends."""
+    bounds = {name: (min(pair), max(pair)) for name, pair in zip(task.bounds, ends.tolist(), strict=True)}
+    task = replace(task, bounds=bounds, start={name: start[name] for name in bounds})
+    penalties = Penalties(plant, task, Coordinates(plant, task).typical())
+
+    def weakness(batch: Law) -> Array:
+        return 1 / np.abs(batch.gain_with(Role.INTEGRAL)[:, 0])
+
+    return follow(penalties, weakness, task.start_point, ROUGH)
 
 
 def _within_stated_bounds(plant: Plant, task: Task) -> Law:

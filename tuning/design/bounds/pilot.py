@@ -12,6 +12,7 @@ from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.bounds.anchor import quick_search
 from gainsmith.tuning.design.bounds.gain_scales import Sizes, defaults_of, power_of
+from gainsmith.tuning.design.gradients import ROUGH, near_the_start
 from gainsmith.tuning.design.penalties import only_runs_away
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.task import Task
@@ -90,6 +91,14 @@ def _following_exponents(plant: Plant, task: Task, points: Array) -> Array:
 
 def search_once(plant: Plant, task: Task, sizes: Sizes, from_start: bool = False) -> Pilot:
     costs = Problem(plant, task.for_scouting())
+    if followed := near_the_start(costs, ROUGH):
+        point, cost = followed
+        return Pilot(costs.gains(point), cost, task, sizes, {})
+    return _by_a_population(costs, task, sizes, from_start)
+
+
+def _by_a_population(costs: Problem, task: Task, sizes: Sizes, from_start: bool) -> Pilot:
+    plant = costs.plant
     gains = map(task.controller.gain, costs.names)
     knees = np.array(
         [KNEES[gain.role] * (1.0 if gain.bounds else sizes[gain.name]) for gain in gains]
@@ -102,7 +111,7 @@ def search_once(plant: Plant, task: Task, sizes: Sizes, from_start: bool = False
 
     trail = Trail(costs)
     box = np.arcsinh([low / knees, high / knees]).T
-    start = np.arcsinh([task.start[name] for name in costs.names] / knees) if from_start else None
+    start = np.arcsinh(task.start_point / knees) if from_start else None
     found = quick_search(lambda x: trail(points(x)), box, _EVALUATIONS_PER_GAIN, start)
     best, missed = costs.gains(points(found.x)), {}
     if found.fun > CEILING:

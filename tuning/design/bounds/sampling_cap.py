@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from gainsmith.tuning.design.gradients import FINE, near_the_start
 
 from gainsmith.controllers.controller import TERMS
 from gainsmith.optimizers.algorithms.auto import auto_from
@@ -34,6 +35,8 @@ def _continuous_gains(plant: Plant, task: Task) -> dict[str, float] | None:
     except ValueError:  # some loops with limits exist only with a sample time
         return None
     costs = Problem(continuous, replace(task.for_scouting(), steps=steps))
+    if followed := near_the_start(costs, FINE):
+        return tidied(continuous, costs.task, costs.gains(followed[0]))
     method = partial(auto_from, start=task.free_start)
     found = minimize(Trail(costs), method=method, budget=task.default_budget)
     if found.stopped == "interrupted":

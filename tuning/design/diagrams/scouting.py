@@ -15,8 +15,8 @@ from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.uncertainty import variants
 from gainsmith.tuning.design.bounds.gain_scales import defaults_of, power_of
 from gainsmith.tuning.design.coordinates import Coordinates
-from gainsmith.tuning.design.diagrams.descent import Measure, descend
-from gainsmith.tuning.design.penalties import DiagramGauge, FineDiagramGauge
+from gainsmith.tuning.design.descent import Measure, descend
+from gainsmith.tuning.design.penalties import FAR, DiagramGauge, FineDiagramGauge, figures_in_parts, smooth_excesses
 from gainsmith.tuning.design.problem import cost_scorer
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.task import Task
@@ -29,7 +29,6 @@ Objective = Callable[[Law], Array]
 _KNEES = {Role.PROPORTIONAL: 0.04, Role.INTEGRAL: 1e-4, Role.DERIVATIVE: 0.04}
 _WEAKEST = 1e-3
 _KNEE_OF_A_TIME, _KNEE_OF_A_BOUND = 0.003, 1e-3
-_FAR = 30.0
 _SHARPNESS, _CLEAR = 40.0, -0.01
 
 
@@ -107,27 +106,11 @@ class Scout:
     def growth(self, batch: Law) -> Array:
         return np.max([frequency_model(one.plant).growth_rates(batch) for one in self._gauges], 0)
 
-    def _parts(self, names: Sequence[str], batch: Law) -> list[Array]:
-        """Of each requirement, as [candidate, part]."""
-        of_the_step = any(REQUIREMENTS[name].of_the_step for name in names)
-        figures = [gauge.figures(batch, of_the_step, in_parts=True) for gauge in self._gauges]
-        return [np.hstack([*map(REQUIREMENTS[name].measure, figures)]) for name in names]
-
     def excesses(self, limits: Limits, batch: Law) -> Array:
-        """[candidate, part], as the logarithm of the factor by which each is past its limit."""
-        found = [np.full((len(batch), 1), -_FAR)]
-        for name, parts in zip(limits, self._parts([*limits], batch), strict=True):
-            requirement = REQUIREMENTS[name]
-            aim = requirement.aim(limits[name])
-            # An overshoot stops at 0, so it is measured from a point below that.
-            offset = 5.0 if requirement.resolution else 0.0
-            aim = max(aim, requirement.resolution / 2) + offset
-            with np.errstate(divide="ignore"):
-                found.append(np.log((parts + offset) / aim) * (1 if requirement.is_ceiling else -1))
-        return np.nan_to_num(np.hstack(found), nan=_FAR).clip(-_FAR, _FAR)
+        return smooth_excesses(self._gauges, limits, batch)
 
     def figure(self, name: str) -> float:
-        (parts,) = self._parts([name], self.law.as_batch)
+        (parts,) = figures_in_parts(self._gauges, [name], self.law.as_batch)
         return float(parts.max() if REQUIREMENTS[name].is_ceiling else parts.min())
 
     def meets(self, limits: Limits) -> bool:
@@ -139,7 +122,7 @@ class Scout:
         def measure(points: Array) -> tuple[Array, Array]:
             batch = self.laws(points)
             stable = self.growth(batch) == 0
-            values, excesses = np.full(len(batch), np.nan), np.full((len(batch), width), _FAR)
+            values, excesses = np.full(len(batch), np.nan), np.full((len(batch), width), FAR)
             if stable.any():
                 with np.errstate(all="ignore"):
                     values[stable] = objective(batch[stable])
