@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gainsmith.controllers.catalogue import GAMMA, KD, KI, KP
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.reports.gains import ALL_DIGITS, is_a_time
 from gainsmith.reports.summary import noise_share
@@ -16,7 +17,7 @@ from gainsmith.tuning.analysis.metrics import StepMetrics
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
-from gainsmith.tuning.results.rounding import rounded_gains, rounded_standard_form, significant
+from gainsmith.tuning.results.rounding import rounded_gains, rounded_standard_form
 from gainsmith.tuning.results.storage import csv_text
 
 Facts = dict[str, float | bool | None]  # by the labels of their rows

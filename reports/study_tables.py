@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gainsmith.plants.digits import significant
 from gainsmith.reports.study_controllers import controller_tables
 from gainsmith.reports.tables import Table
 from gainsmith.tuning.studies.study import Row, Study
@@ -25,7 +26,7 @@ def summary_table(study: Study) -> Table:
     rows = [
         {
             **row,
-            "seconds": float(f"{row['seconds']:.2g}"),
+            "seconds": significant(row["seconds"], 2),
             "success_rate": round(row["success_rate"], 2),
         }
         for row in study.summary

@@ -2,6 +2,7 @@
 
 import math
 
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.reports import diagram_summary
 from gainsmith.reports.gains import parallel_form, standard_form
@@ -13,7 +14,7 @@ from gainsmith.tuning.design.advice.loop import FRAGILE_MS, about_the_plant
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result
-from gainsmith.tuning.results.rounding import is_on_an_edge, significant
+from gainsmith.tuning.results.rounding import is_on_an_edge
 
 _ROBUST_MS = 1.7
 

@@ -1,8 +1,8 @@
 """The phrases that summaries are made of."""
 
+from gainsmith.plants.digits import significant
 from gainsmith.reports.tables import worded
 from gainsmith.tuning.analysis.metrics import StepMetrics
-from gainsmith.tuning.results.rounding import significant
 
 _NOTABLE_SHARE = 0.005  # of a step
 

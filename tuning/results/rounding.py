@@ -11,6 +11,7 @@ from functools import lru_cache
 
 from gainsmith.controllers.catalogue import read_gains
 from gainsmith.controllers.controller import Role
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import Law, named_law
 from gainsmith.tuning.analysis.margins import margins
@@ -21,10 +22,6 @@ from gainsmith.tuning.results.result import Result
 _FEWEST, _MOST_TYPED, _MOST = 4, 6, 12
 _MOST_NEIGHBOURS = 16
 _SAME, _SAME_TIME = 1e-3, 1e-2
-
-
-def significant(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _to_digits(named: Mapping[str, float], digits: int) -> dict[str, float]:
