@@ -4,8 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from gainsmith.controllers.several import LoopControllers
 from gainsmith.reports.gains import listed
-from gainsmith.reports.wording import amount, following, joined, settling
+from gainsmith.reports.wording import amount, following, settling
 from gainsmith.tuning.analysis.diagrams.metrics import ExperimentMetrics
+from gainsmith.tuning.design.advice.wording import (
+    joined,
+)
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.rounding import rounded_gains, rounded_standard_form
 

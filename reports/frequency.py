@@ -9,6 +9,7 @@ from matplotlib.ticker import MultipleLocator
 
 from gainsmith.reports.loops import Results
 from gainsmith.reports.style import GUIDE, NOTE, line, literal, panels
+from gainsmith.reports.tables import worded
 from gainsmith.tuning.analysis.bode import Bode, Mark, band, bode, nyquist_frequency
 from gainsmith.tuning.analysis.diagrams.curves import loop_curves
 from gainsmith.tuning.analysis.law import Complex
@@ -35,7 +36,7 @@ def _margins_in_words(result: Result, curve: Bode) -> str:
         size = f"{mark.margin:.3g} ({_decibels(mark.margin):.1f} dB)"
         words.append(f"gain margin {size} at {mark.frequency:.3g} rad/s")
     elif found.ms and not found.phase_crossover:
-        words.append(f"gain margin {found.gain or math.inf:.3g}".replace("inf", "∞"))
+        words.append(f"gain margin {worded(found.gain or math.inf, 3)}")
     return ", ".join(words)
 
 

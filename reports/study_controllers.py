@@ -5,7 +5,10 @@ from dataclasses import replace
 
 from gainsmith.reports.loop_tables import results_table
 from gainsmith.reports.tables import Table
-from gainsmith.tuning.design.requirements import REQUIREMENTS
+from gainsmith.tuning.design.advice.wording import (
+    described_bounds,
+    described_limits,
+)
 from gainsmith.tuning.design.task import task_from
 from gainsmith.tuning.results.storage import records_csv
 from gainsmith.tuning.studies.study import Row, Study
@@ -36,15 +39,13 @@ def _terms_table(study: Study) -> Table:
     rows = []
     for one in study.contenders:
         task = task_from(one.entry.task)
-        box = [f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items()]
-        held = [REQUIREMENTS[name].describe(limit) for name, limit in task.limits.items()]
         approximation = str(task.controller.oustaloup) if task.controller.is_fractional else ""
         rows.append(
             {
                 "plant": one.entry.plant_name,
                 "controller": one.entry.controller,
-                "bounds": ", ".join(box),
-                "constraints": ", ".join(held),
+                "bounds": described_bounds(task.bounds),
+                "constraints": ", ".join(described_limits(task.limits)),
                 "Oustaloup's approximation": approximation,
             }
         )

@@ -7,10 +7,15 @@ from gainsmith.plants.model import Plant
 from gainsmith.reports import diagram_summary
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.settings import settings_lines
-from gainsmith.reports.wording import amount, following, joined, settling
+from gainsmith.reports.wording import amount, following, settling
 from gainsmith.tuning.analysis.cold_start import SHARES, stalled_start
 from gainsmith.tuning.analysis.margins import upper_gain_margin
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, about_the_plant
+from gainsmith.tuning.design.advice.wording import (
+    described_bounds,
+    described_limits,
+    joined,
+)
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result
@@ -112,14 +117,14 @@ def _robustness(result: Result, ms: float) -> str:
         causes.append(f"with {amount(margins.delay, 's') if margins.delay else 'any'} more delay")
     shown = significant(ms, 3)
     if shown > FRAGILE_MS:
-        verdict = "The loop is fragile"
+        quality = "fragile"
     elif margins.delay == 0:
-        verdict = "The loop is robust only on paper"
+        quality = "robust only on paper"
     else:
-        verdict = "The loop is robust" if shown <= _ROBUST_MS else "The loop is fairly robust"
-    verdict += f" (Ms {amount(ms)})"
-    if result.plant.has_equations and result.plant.loops > 1:
-        verdict = verdict.replace("The loop", "The weakest loop")
+        quality = "robust" if shown <= _ROBUST_MS else "fairly robust"
+    is_of_several = result.plant.has_equations and result.plant.loops > 1
+    subject = "The weakest loop" if is_of_several else "The loop"
+    verdict = f"{subject} is {quality} (Ms {amount(ms)})"
     if not causes:
         return f"{verdict}."
     where = ""
@@ -183,7 +188,7 @@ def task_lines(result: Result) -> list[str]:
     """The problem that was solved, with every default that went into it."""
     task = result.task
     lines = [f"cost: {task.cost_name} over {task.horizon:.4g} s"]
-    stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
+    stated = described_limits(task.stated_limits)
     stated += [f"{name} ±{100 * share:g} %" for name, share in task.uncertainty.items()]
     defaults = [_default_limit(result, name) for name in task.default_limits]
     if task.over_errors:
@@ -197,9 +202,8 @@ def task_lines(result: Result) -> list[str]:
     if task.controller.is_fractional:
         lines.append(f"fractional powers: Oustaloup's approximation, {task.controller.oustaloup}")
     if result.optimizer:
-        box = ", ".join(f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items())
         origin = " (worked out)" if {*task.worked_out} & {*task.bounds} else ""
-        lines.append(f"bounds{origin}: {box}")
+        lines.append(f"bounds{origin}: {described_bounds(task.bounds)}")
         lines.append(
             f"search: {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
         )

@@ -11,7 +11,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from gainsmith.reports.loop_tables import Units, with_unit
 from gainsmith.reports.loops import Results
 from gainsmith.reports.style import NOTE, line, literal, panels
-from gainsmith.tuning.design.requirements import REQUIREMENTS
+from gainsmith.tuning.design.advice.wording import (
+    described_limits,
+)
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.studies.tradeoff import Tradeoff, tradeoff
 
@@ -21,7 +23,7 @@ _CAPTION_LETTERS = 115
 
 
 def _what_is_held(owner: str, curve: Tradeoff) -> str:
-    held = [REQUIREMENTS[name].describe(limit) for name, limit in curve.limits.items()]
+    held = described_limits(curve.limits)
     held += [
         f"{name} = {seconds:g} s" if seconds else "an ideal derivative"
         for name, seconds in curve.fixed.items()

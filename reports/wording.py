@@ -3,16 +3,15 @@
 from gainsmith.plants.digits import significant
 from gainsmith.reports.tables import worded
 from gainsmith.tuning.analysis.metrics import StepMetrics
+from gainsmith.tuning.design.advice.wording import (
+    joined,
+)
 
 _NOTABLE_SHARE = 0.005  # of a step
 
 
 def amount(value: float, unit: str = "") -> str:
     return f"{worded(significant(value, 3))} {unit}".rstrip()
-
-
-def joined(clauses: list[str], last: str = "and") -> str:
-    return f" {last} ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))
 
 
 def settling(seconds: float | None) -> str:

@@ -15,7 +15,10 @@ from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.loop_tables import results_table, signals_table
 from gainsmith.reports.settings import remarks
 from gainsmith.reports.summary import behaviour_lines, task_lines
-from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, RESPONSE_TIME
+from gainsmith.tuning.design.advice.wording import (
+    described_limits,
+)
+from gainsmith.tuning.design.requirements import MS, RESPONSE_TIME
 from gainsmith.tuning.results.deploy import settings_text
 from gainsmith.tuning.results.result import Result
 
@@ -49,9 +52,7 @@ def summary(results: Mapping[str, Result]) -> Message:
     return {
         "behaviour": [*map(with_units_attached, behaviour_lines(result))],
         "stable": result.stable,
-        "limits": [
-            REQUIREMENTS[name].describe(limit) for name, limit in result.task.limits.items()
-        ],
+        "limits": described_limits(result.task.limits),
         "idle_slider": _idle_slider(result),
         "footnotes": _footnotes(results),
         "tables": [table(one) for one in tables if one.rows],

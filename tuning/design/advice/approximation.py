@@ -15,7 +15,7 @@ from gainsmith.tuning.design.problem import plain_cost
 from gainsmith.tuning.design.task import Task
 from gainsmith.tuning.kernels.scoring import CEILING
 
-_COST = "the cost"
+_COST, _OVERSHOOT = "the cost", "the overshoot in %"
 _NOTICEABLE = 0.05  # a relative change
 _LEAST_OVERSHOOT = 0.2  # percentage points, below which a change in it is not worth a word
 
@@ -31,7 +31,7 @@ def _figures(plant: Plant, task: Task, named: Mapping[str, float]) -> dict[str, 
             worst_metrics(plant, law)[0] if plant.diagram else response_metrics(plant, law, False)
         )
         found |= {
-            "the overshoot in %": step.overshoot,
+            _OVERSHOOT: step.overshoot,
             "the rise time": step.rise_time,
             "the settling time": step.settling_time,
         }
@@ -39,7 +39,7 @@ def _figures(plant: Plant, task: Task, named: Mapping[str, float]) -> dict[str, 
 
 
 def _differ(label: str, first: float, second: float) -> bool:
-    least = _LEAST_OVERSHOOT if "overshoot" in label else 0.0
+    least = _LEAST_OVERSHOOT if label == _OVERSHOOT else 0.0
     return not math.isclose(first, second, rel_tol=_NOTICEABLE, abs_tol=least)
 
 
@@ -52,9 +52,10 @@ def dependence_on_approximation(
         finer = finer._replace(high=max(used.high, min(finer.high, 2 / period)))
     if not task.controller.is_fractional or finer == used:
         return
-    refined = replace(task, controller=replace(task.controller, oustaloup=finer))
     if isinstance(task.controller, LoopControllers):
         refined = replace(task, controller=task.controller.with_finer_powers())
+    else:
+        refined = replace(task, controller=replace(task.controller, oustaloup=finer))
     before, after = _figures(plant, task, named), _figures(plant, refined, named)
     if after and after[_COST] >= CEILING:  # so steep a law cannot be simulated on a wider band
         return

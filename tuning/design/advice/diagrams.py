@@ -20,7 +20,11 @@ from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins_of_each_loop
 from gainsmith.tuning.design.advice.limits import large_overshoot
-from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility
+from gainsmith.tuning.design.advice.loop import FRAGILE_MS, fragility, limit_on_ms
+from gainsmith.tuning.design.advice.wording import (
+    joined,
+    past_the_horizon,
+)
 from gainsmith.tuning.design.requirements import (
     MS,
     MS_MISTIMED,
@@ -36,11 +40,7 @@ _ROOM_TO_SPARE = 0.9  # of the limit on Ms
 
 def _numbers(loops: list[int]) -> str:
     numbers = [str(loop + 1) for loop in loops]
-    return (
-        f"loop {numbers[0]}"
-        if len(loops) == 1
-        else f"loops {', '.join(numbers[:-1])} and {numbers[-1]}"
-    )
+    return f"{'loop' if len(loops) == 1 else 'loops'} {joined(numbers)}"
 
 
 def loads_say_nothing(plant: Plant, task: Task, law: Law) -> bool:
@@ -117,9 +117,7 @@ def _fragile_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:
     each, diagram = margins_of_each_loop(plant, law), diagram_of(plant)
     worst = max(range(plant.loops), key=lambda loop: each[loop].ms or math.inf)
     subject = f"Loop {worst + 1}" if plant.loops > 1 else "The loop"
-    yield from fragility(
-        each[worst], task.default_limits.get(MS.name, task.limits.get(MS.name)), subject
-    )
+    yield from fragility(each[worst], limit_on_ms(task), subject)
     if (each[worst].ms or math.inf) > FRAGILE_MS:
         return
     for group, found in zip(sharing_a_sensor(diagram), each[plant.loops :], strict=True):
@@ -210,11 +208,7 @@ def _unsettled(plant: Plant, task: Task, found: Mapping[str, ExperimentMetrics])
     ]
     longest = max((math.inf if time is None else time for time in times), default=0.0)
     if longest > task.horizon:
-        needs = f" (it needs {longest:.4g} s)" if math.isfinite(longest) else ""
-        yield (
-            f"The response has not settled within the horizon of {task.horizon:.4g} s{needs}, "
-            "so the cost misses what comes after."
-        )
+        yield past_the_horizon(task.horizon, longest)
 
 
 def about_the_loops(plant: Plant, task: Task, law: Law) -> Iterator[str]:

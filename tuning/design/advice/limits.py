@@ -14,6 +14,9 @@ from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.analysis.metrics import response_metrics
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.advice.loop import with_a_weight
+from gainsmith.tuning.design.advice.wording import (
+    described_limits,
+)
 from gainsmith.tuning.design.default_limits import NOISE_SHARE, must_overshoot
 from gainsmith.tuning.design.requirements import (
     CONTROL_NOISE,
@@ -38,7 +41,7 @@ _FAR_FASTER = 20.0  # than the crossover: a lag there costs the loop no phase to
 
 
 def _gave_way(plant: Plant, task: Task, law: Law) -> Iterator[str]:
-    stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
+    stated = described_limits(task.stated_limits)
     if task.has_stated_bounds:
         stated.append("your bounds")
     where = f"together with {' and '.join(stated)}" if stated else "on this plant"

@@ -15,8 +15,11 @@ from gainsmith.tuning.analysis.metrics import StepMetrics, response_metrics, ste
 from gainsmith.tuning.analysis.runaway import LEAST_RESERVE, is_on_the_edge
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.time_grid import loop_frequency
+from gainsmith.tuning.design.advice.wording import (
+    past_the_horizon,
+)
 from gainsmith.tuning.design.bounds.gain_scales import term_sizes
-from gainsmith.tuning.design.requirements import NOISE_GAIN, OVERSHOOT
+from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, OVERSHOOT
 from gainsmith.tuning.design.shortfalls import is_stable_over_errors
 from gainsmith.tuning.design.task import Task
 
@@ -38,7 +41,7 @@ def with_a_weight(controller: Controller) -> str:
     """The option that would take the set point out of its proportional term, if there is one."""
     target = controller.target
     if target and not target.is_adjustable:
-        return target.for_less_overshoot and f"--target-option {target.for_less_overshoot}"
+        return f"--target-option {target.for_less_overshoot}" if target.for_less_overshoot else ""
     return f"--controller 2dof-{controller.name}" if controller.name in ("pi", "pid") else ""
 
 
@@ -55,6 +58,11 @@ def near_running_away(plant: Plant, task: Task, law: Law) -> Iterator[str]:
             f"The loop is on the very edge: after steps {100 * LEAST_RESERVE:g} % larger, it would "
             "run away or cycle. Tune with these limits."
         )
+
+
+def limit_on_ms(task: Task) -> float | None:
+    """A default one counts as it was before it gave way."""
+    return task.default_limits.get(MS.name, task.limits.get(MS.name))
 
 
 def fragility(
@@ -180,13 +188,11 @@ def unsettled(plant: Plant, task: Task, law: Law, step: StepMetrics) -> Iterator
     end = step.final_value
     misses = bool(target) and end is not None and abs(end / target - 1) > 0.02
     # A response that ends elsewhere has no settling time, and a longer horizon would not help.
-    late = step.settling_time > task.horizon if step.settling_time is not None else not misses
-    if late:
-        needs = "" if step.settling_time is None else f" (it needs {step.settling_time:.4g} s)"
-        yield (
-            f"The response has not settled within the horizon of {task.horizon:.4g} s{needs}, "
-            "so the cost misses what comes after."
-        )
+    if step.settling_time is None:
+        if not misses:
+            yield past_the_horizon(task.horizon, math.inf)
+    elif step.settling_time > task.horizon:
+        yield past_the_horizon(task.horizon, step.settling_time)
     if misses:
         at_a_limit = np.isin(steady_inputs(plant, law, load=False), plant.actuator.travel).any()
         cause = " The actuator's limits may not allow it." if at_a_limit else ""

@@ -14,6 +14,9 @@ from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.design.advice.diagrams import about_the_pairing, drift
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, with_a_weight
 from gainsmith.tuning.design.advice.targets import for_a_wider_zone
+from gainsmith.tuning.design.advice.wording import (
+    joined,
+)
 from gainsmith.tuning.design.bounds.box import pilot_for
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN, REQUIREMENTS, Requirement
 from gainsmith.tuning.design.shortfalls import Shortfall, hopeless_step, listed, reached, shortfalls
@@ -27,10 +30,6 @@ def _richer_controller(task: Task) -> list[str]:
     if task.controller.target:
         return [f"try {remedy}"] if (remedy := with_a_weight(task.controller)) else []
     return [] if task.controller.name == "2dof-pid" else ["try --controller 2dof-pid"]
-
-
-def _either(remedies: list[str]) -> str:
-    return " or ".join([", ".join(remedies[:-1]), remedies[-1]] if remedies[1:] else remedies)
 
 
 def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) -> str:
@@ -47,7 +46,7 @@ def _nothing_stable(plant: Plant, task: Task, evaluations: int, thorough: bool) 
         remedies.append(
             "check that each loop can hold its measurement, and that no two fight for one"
         )
-    advice = _either(remedies) or "this plant may be beyond any PID controller"
+    advice = joined(remedies, "or") or "this plant may be beyond any PID controller"
     return " ".join([f"{found}; {advice}.", *plant.notes, *about_the_pairing(plant)])
 
 
@@ -106,14 +105,12 @@ def _what_is_within_reach(plant: Plant, task: Task, nearest: Law, missed: list[S
         for name in task.stated_limits
     ]
     if not (reachable := [option for option in options if option]):
-        return (
-            " Relaxing any one limit alone is not enough."
-            if len(options) > 1 and not plant.diagram
-            else ""
-        )
+        if len(options) > 1 and not plant.diagram:
+            return " Relaxing any one limit alone is not enough."
+        return ""
     if len(options) == 1:
         return f" Within reach is {reachable[0]}."
-    return f" With the other limits as they are, {_either(reachable)} is within reach."
+    return f" With the other limits as they are, {joined(reachable, 'or')} is within reach."
 
 
 def refusal(
@@ -147,12 +144,10 @@ def refusal(
     if task.has_stated_bounds:
         where = " within the bounds"
         remedies.append("widen the bounds")
-    advice = _either(remedies + _richer_controller(task))
+    advice = joined(remedies + _richer_controller(task), "or")
     if advice:
         advice = f" For more, {advice}." if within_reach else f" {advice[0].upper()}{advice[1:]}"
     words = f"the constraints cannot be met{where}: {missed}.{within_reach}{advice}"
-    return (
-        f"{words.rstrip('.')}. {for_a_wider_zone(task.controller.target)}"
-        if task.least_kp
-        else words
-    )
+    if task.least_kp:
+        return f"{words.rstrip('.')}. {for_a_wider_zone(task.controller.target)}"
+    return words

@@ -86,7 +86,8 @@ def for_a_wider_zone(target: Target | None) -> str:
 def _stalling(plant: Plant, task: Task, law: Law, target: Target, rests: bool) -> Iterator[str]:
     cure = for_a_wider_zone(target)
     if not rests:
-        yield from filter(None, [cure])
+        if cure:
+            yield cure
     elif start := stalled_start(plant, law):
         words = f"From cold, the loop never settles after a step of {start.setpoint_step:.3g}."
         if cure and task.bounds and not states_its_cold_start(plant):

@@ -5,21 +5,17 @@ from gainsmith.tuning.analysis import instability
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.margins import margins
-from gainsmith.tuning.analysis.metrics import (
-    LoadMetrics,
-    StepMetrics,
-)
+from gainsmith.tuning.analysis.metrics import LoadMetrics, StepMetrics
 from gainsmith.tuning.analysis.runaway import runaways
 from gainsmith.tuning.design.advice import loop as advice
 from gainsmith.tuning.design.advice.diagrams import about_the_loops, why_unstable
 from gainsmith.tuning.design.advice.integral import weak_integral
-from gainsmith.tuning.design.requirements import MS
 from gainsmith.tuning.design.task import Task
 
 
 def failure_to_settle(plant: Plant, law: Law) -> str | None:
     if not is_stable(plant, law):
-        return (why_unstable if plant.diagram else instability.explanation)(plant, law)
+        return why_unstable(plant, law) if plant.diagram else instability.explanation(plant, law)
     clauses = runaways(plant, law)
     return advice.running_away(clauses) if clauses else None
 
@@ -31,7 +27,7 @@ def about_a_resting_loop(
         return [*about_the_loops(plant, task, law), *advice.near_running_away(plant, task, law)]
     found = margins(plant, law)
     return [
-        *advice.fragility(found, task.default_limits.get(MS.name, task.limits.get(MS.name))),
+        *advice.fragility(found, advice.limit_on_ms(task)),
         *advice.near_running_away(plant, task, law),
         *advice.within_errors(plant, task, law),
         *advice.at_the_logs_pace(plant, law, found.ms),
