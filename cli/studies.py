@@ -12,8 +12,8 @@ from gainsmith.cli.output import claim, present, progress_bar, say, then_save, w
 from gainsmith.reports.tables import Table
 
 if TYPE_CHECKING:
-    from gainsmith.tuning.studies.compare import Progress
     from gainsmith.tuning.studies.reproduce import Reproduction
+    from gainsmith.tuning.studies.running import Progress
     from gainsmith.tuning.studies.study import Study
 
 Answer = TypeVar("Answer")

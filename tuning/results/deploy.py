@@ -6,7 +6,7 @@ from gainsmith.controllers.catalogue import PID_FAMILY, complete_gains, implied_
 from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.export import SETTINGS, source_code
 from gainsmith.controllers.pid import Gains
-from gainsmith.controllers.sampled import OUR_SCHEME, SampledController, Scheme
+from gainsmith.controllers.sampled import OUR_SCHEME, SampledController
 from gainsmith.plants.build import COMMON
 from gainsmith.plants.build import plant as make_plant
 from gainsmith.plants.model import Plant
@@ -53,7 +53,8 @@ def _chosen_loop(result: Result, area: int | None, loop: int | None) -> int | No
     _refuse_unless_result(result)
     if area is not None and loop not in (None, area):
         raise ValueError("an area is a loop; give one of the two")
-    number, kind = loop if area is None else area, "loop" if result.plant.has_equations else "area"
+    number = loop if area is None else area
+    kind = "loop" if result.plant.has_equations else "area"
     if number is not None and number not in range(1, result.plant.loops + 1):
         raise ValueError(f"there is no {kind} {number}; this plant has {result.plant.loops}")
     return None if number is None else int(number) - 1
@@ -98,7 +99,8 @@ def _deployed(result: Result, dt: float | None, limits: Mapping[str, float]) -> 
 
 def _sampled(result: Result, loop: int, gains: Gains, plant: Plant) -> SampledController:
     own = plant.actuator_of(loop)
-    scheme = _scheme_of(result.task.controller.of_loop(loop), own.u_min, own.u_max)
+    target = result.task.controller.of_loop(loop).target
+    scheme = target.scheme(own.u_min, own.u_max) if target else OUR_SCHEME
     return SampledController(gains, own.sample_time, own.u_min, own.u_max, own.rate_limit, scheme)
 
 
@@ -122,10 +124,6 @@ def sampled_controller(
     return _sampled(
         result, index, gains, _deployed(result, dt, _for_that_loop(result, chosen, limits))
     )
-
-
-def _scheme_of(controller: Controller, u_min: float, u_max: float) -> Scheme:
-    return controller.target.scheme(u_min, u_max) if controller.target else OUR_SCHEME
 
 
 def _title(result: Result, loop: int) -> str:

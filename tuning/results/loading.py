@@ -18,9 +18,7 @@ from gainsmith.tuning.analysis.metrics import (
 from gainsmith.tuning.analysis.target_plant import driven_by
 from gainsmith.tuning.design.task import Task, task_from
 from gainsmith.tuning.results.result import FORMAT, OF_A_SEARCH, Result, task_of_rules
-from gainsmith.tuning.results.storage import (
-    read_json,
-)
+from gainsmith.tuning.results.storage import read_json
 
 
 def _restored(stored: Mapping[str, Any], plant: Plant, task: Task) -> Result:
@@ -66,7 +64,7 @@ def load(path: str | os.PathLike[str]) -> Result:
                 name: _restored(one, plant, task_of_rules(task) or task)
                 for name, one in stored["rules"].items()
             }
-            vars(result)["rules"] = rules
+            vars(result)["rules"] = rules  # where the cached property looks first
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{file} is damaged ({error!r}); save the result again") from None
     return result

@@ -76,10 +76,10 @@ def _of_a_diagram(model: Plant, horizon: float | None) -> OpenLoop:
 def step(plant: object, *, horizon: float | None = None) -> OpenLoop:
     """The model's own step response. `horizon` sets only how much of it `response` holds."""
     model = make_plant(plant)
+    if horizon is not None:
+        horizon = number("the horizon", horizon, "positive")
     if model.has_equations:
-        return _of_a_diagram(
-            model, None if horizon is None else number("the horizon", horizon, "positive")
-        )
+        return _of_a_diagram(model, horizon)
     # With no feedback, a dead time only shifts the response.
     bare = replace(
         model,
@@ -105,7 +105,6 @@ def step(plant: object, *, horizon: float | None = None) -> OpenLoop:
         growth = form.poles.real.max(initial=0.0)
         own = 4 / growth if growth > 1e-6 * form.frequency else 15 / form.frequency
         horizon = 1.5 * found.settling_time if found.settling_time else own + model.delay
-    horizon = number("the horizon", horizon, "positive")
     response = _delayed(
         metrics.fine_response(bare, off, True, max(horizon - shift, 1e-3 * horizon)), shift
     )

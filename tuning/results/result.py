@@ -169,11 +169,9 @@ class Result:
     def approximation(self) -> dict[str, object] | None:
         """What stands in for the controller's fractional powers of s, if it has any."""
         controller = self.task.controller
-        return (
-            {"method": "oustaloup", **controller.oustaloup._asdict()}
-            if controller.is_fractional
-            else None
-        )
+        if not controller.is_fractional:
+            return None
+        return {"method": "oustaloup", **controller.oustaloup._asdict()}
 
     @property
     def controller(self) -> "TransferFunction":
@@ -282,7 +280,8 @@ def assess(
     if failure and plant.regulator and is_stable(plant, law):
         signals = {signal.name: SignalMetrics() for signal in plant.outputs}
     if not failure:
-        step, load, signals = (worst_metrics if plant.diagram else loop_metrics)(plant, law)
+        measure = worst_metrics if plant.diagram else loop_metrics
+        step, load, signals = measure(plant, law)
         if missed := shortfalls(plant, task.without_limits(*excused), law):
             warnings.append(f"The constraints are not met: {listed(missed)}.")
         warnings += about_a_resting_loop(plant, task, law, step, load)

@@ -59,7 +59,8 @@ def uncontrolled(plant: Plant, horizon: float | None) -> UncontrolledDiagram:
     bare, off = _bare(plant), proportional(0.0, plant.loops)
     stable = is_stable(bare, off)
     found = {one.name: unrun(bare, one) for one in bare.experiments}
-    found |= experiment_metrics(bare, off, True) if stable else {}
+    if stable:
+        found |= experiment_metrics(bare, off, True)
     seconds = horizon or _until_it_settles(bare, found)
     responses = {
         one.name: fine_response(with_only(bare, one), off, True, seconds)

@@ -1,59 +1,20 @@
-"""Running optimizers × problems × controllers × seeds under equal budgets."""
+"""Comparing optimizers, or controllers, over problems and seeds under equal budgets."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, Unpack, cast
+from typing import Unpack, cast
 
 from gainsmith.controllers.controller import Controller
-from gainsmith.optimizers.algorithms import ALIASES, Algorithm, name_of
-from gainsmith.optimizers.driver import check_run, minimize, whole_number
+from gainsmith.optimizers.algorithms import Algorithm
+from gainsmith.optimizers.driver import check_run, whole_number
 from gainsmith.plants.parameters import number
 from gainsmith.tuning.design.task import Request
-from gainsmith.tuning.kernels.threads import core_count
-from gainsmith.tuning.studies import engines
 from gainsmith.tuning.studies.equal_terms import controllers_from
-from gainsmith.tuning.studies.journal import NotStoredError, as_stored, open_journal
-from gainsmith.tuning.studies.problems import Entry, controller_entries, entries, problems_from
-from gainsmith.tuning.studies.runs import Job, Run
+from gainsmith.tuning.studies.journal import NotStoredError, as_stored
+from gainsmith.tuning.studies.problems import controller_entries, entries, problems_from
+from gainsmith.tuning.studies.running import MAX_RUNS, Progress, checked_methods, run_all
 from gainsmith.tuning.studies.study import Study
-
-MAX_RUNS = 1_000_000
-_TRIES = 2
-Progress = Callable[[int, int], None]
-Methods = Mapping[str, tuple[str | Algorithm, Mapping[str, object]]]
-
-
-class Finished(NamedTuple):
-    """`runs` are in a fixed order whatever the engine. `unstored` is why some are not on disk."""
-
-    settings: dict[str, object]
-    runs: tuple[Run, ...]
-    unstored: OSError | None
-    revision: int
-
-
-def checked_methods(
-    optimizers: Iterable[str | Algorithm], options: Mapping[str, Mapping[str, object]]
-) -> Methods:
-    given = {ALIASES.get(key, key): value for key, value in options.items()}
-    methods = {}
-    for method in optimizers:
-        name = name_of(method)
-        if name in methods:
-            raise ValueError(f"the optimizer {name} is given twice; keep one")
-        own = given.pop(name, {})
-        methods[name] = (name if isinstance(method, str) else method, own)
-        if isinstance(method, str):  # a bad option should stop the study, not fail every run of it
-            minimize(lambda _: 0.0, [(0, 1)] * 2, method=method, options=own, budget=1)
-    if not methods or given:
-        raise ValueError(
-            f"options are given for {', '.join(given)}, which is not in the study"
-            if given
-            else "give an optimizer"
-        )
-    return methods
 
 
 def _side_by_side(
@@ -109,10 +70,8 @@ def compare(
     study is still finished, and is the `result` of the OSError that is then raised.
     """
     check_run(1 if budget is None else budget, seed)
-    runs, tolerance = (
-        whole_number("runs", runs, 1, MAX_RUNS),
-        number("the tolerance", tolerance, "non-negative"),
-    )
+    runs = whole_number("runs", runs, 1, MAX_RUNS)
+    tolerance = number("the tolerance", tolerance, "non-negative")
     rivals = _side_by_side(controllers, request, optimizers is not None)
     optimizers = "auto" if optimizers is None else optimizers
     methods = checked_methods(
@@ -136,48 +95,3 @@ def compare(
     if unstored:
         raise NotStoredError(unstored, study)
     return study
-
-
-def run_all(
-    chosen: Sequence[Entry],
-    methods: Methods,
-    seeds: range,
-    jobs: int | None,
-    scheduler: str | None,
-    out: str | os.PathLike[str] | None,
-    force: bool,
-    progress: Progress | None,
-) -> Finished:
-    total = len(chosen) * len(methods) * len(seeds)
-    if total > MAX_RUNS:
-        raise ValueError(f"the study has {total:,} runs, past the limit of {MAX_RUNS:,}; split it")
-    workers = core_count() if jobs is None else whole_number("jobs", jobs, 1, 1024)
-    settings: dict[str, object] = {
-        "problems": chosen,
-        "optimizers": [
-            {"name": name, "options": options} for name, (_, options) in methods.items()
-        ],
-        "seeds": {"first": seeds.start, "count": len(seeds)},
-    }
-    jobs_by_key = {
-        (entry.name, name, seed): Job(entry, name, method, options, seed)
-        for entry in chosen
-        for name, (method, options) in methods.items()
-        for seed in seeds
-    }
-    workers = min(workers, total)
-    report = progress or (lambda *_: None)
-    with open_journal(None if out is None else Path(out), settings, force) as journal:
-        done = {run.key: run for run in journal.earlier}
-        report(len(done), total)
-        # An error does not tell whether its cause will pass, but a second try does.
-        for _ in range(_TRIES):
-            todo = [job for key, job in jobs_by_key.items() if key not in done or done[key].error]
-            with closing(engines.run_jobs(todo, workers, scheduler)) as finished:
-                for run in finished:
-                    if run != done.get(run.key):
-                        journal.add(run)
-                    done[run.key] = run
-                    report(len(done), total)
-    in_order = tuple(done[key] for key in jobs_by_key)
-    return Finished(settings, in_order, journal.failure, journal.revision)

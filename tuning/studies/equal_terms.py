@@ -11,7 +11,7 @@ from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.request import tuning_task
 from gainsmith.tuning.design.task import Request, Task
 
-MAX_CONTROLLERS = 20
+_MAX_CONTROLLERS = 20
 
 
 def controllers_from(given: str | Iterable[str]) -> list[Controller]:
@@ -19,8 +19,8 @@ def controllers_from(given: str | Iterable[str]) -> list[Controller]:
     texts: list[object] = []
     for item in [given] if isinstance(given, str) else given:
         texts += [*filter(None, item.split(","))] if isinstance(item, str) else [item]
-    if not 1 <= len(texts) <= MAX_CONTROLLERS:
-        raise ValueError(f"give from 1 to {MAX_CONTROLLERS} controllers, such as pid,fopid")
+    if not 1 <= len(texts) <= _MAX_CONTROLLERS:
+        raise ValueError(f"give from 1 to {_MAX_CONTROLLERS} controllers, such as pid,fopid")
     controllers = [*map(controller_from, texts)]
     if twice := [one.name for one in controllers if controllers.count(one) > 1]:
         raise ValueError(f"the controller {twice[0]} is given twice; keep one")

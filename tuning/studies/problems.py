@@ -35,7 +35,7 @@ LOOPS = {
     "unstable-delay": "exp(-0.1s)/(s-1)",
 }
 ALL_SUITES = {**SUITES, "plants": [*PRESETS], "loops": [*LOOPS]}
-MAX_PROBLEMS = 1000
+_MAX_PROBLEMS = 1000
 
 
 @dataclass(frozen=True)
@@ -127,8 +127,8 @@ def _members(sources: Iterable[object]) -> list[object]:
             members.append(
                 ":".join([name, *(one for one in modifiers if not (fixed and one.isdigit()))])
             )
-    if not 1 <= len(members) <= MAX_PROBLEMS:
-        raise ValueError(f"a study takes from 1 to {MAX_PROBLEMS} problems")
+    if not 1 <= len(members) <= _MAX_PROBLEMS:
+        raise ValueError(f"a study takes from 1 to {_MAX_PROBLEMS} problems")
     return members
 
 
@@ -189,7 +189,8 @@ def entries(
 ) -> list[Entry]:
     found = []
     for problem, own in zip(problems, _requests(problems, request), strict=True):
-        found.append(one := entry(problem, budget, own))
+        one = entry(problem, budget, own)
+        found.append(one)
         if (
             shifted
             and (one.function or "").partition(":")[0] in CLASSICAL
@@ -211,13 +212,13 @@ def controller_entries(
     """One for each plant and controller."""
     if functions := [one for one in problems if isinstance(one, str)]:
         raise ValueError(f"{functions[0]} is no plant, so it takes no controller; drop it")
-    if len(problems) * len(controllers) > MAX_PROBLEMS:
-        raise ValueError(f"a study takes {MAX_PROBLEMS} pairs of plant and controller at most")
+    if len(problems) * len(controllers) > _MAX_PROBLEMS:
+        raise ValueError(f"a study takes {_MAX_PROBLEMS} pairs of plant and controller at most")
     found: list[Entry] = []
     for model, own in zip(map(plant, problems), _requests(problems, request), strict=True):
         if (
             model.diagram
-            and controllers[1:]
+            and len(controllers) > 1
             and all(loop.controller for loop in model.diagram.loops)
         ):
             raise ValueError(f"each loop of {model.name} names its own controller; leave one open")

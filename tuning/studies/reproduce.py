@@ -3,7 +3,7 @@
 import math
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,9 @@ from gainsmith.optimizers.driver import whole_number
 from gainsmith.optimizers.problems import DESIGNS
 from gainsmith.tuning.design.task import Request
 from gainsmith.tuning.results.storage import plain
-from gainsmith.tuning.studies.compare import MAX_RUNS, Progress, checked_methods, run_all
 from gainsmith.tuning.studies.journal import FORMAT, NotStoredError
 from gainsmith.tuning.studies.problems import Entry, entry
+from gainsmith.tuning.studies.running import MAX_RUNS, Progress, checked_methods, run_all
 from gainsmith.tuning.studies.runs import Run
 
 _PAPERS = Path(__file__).parent / "papers"
@@ -45,9 +45,13 @@ def _verdict(problem: Entry, published: float, ours: float, offset: float) -> st
     """A function's error may be twice the paper's; an application's cost must match or beat it."""
     if problem.minimum is None or problem.name in DESIGNS:
         excess = (ours - published) / abs(published)
-        return "yes" if excess <= 1e-4 else "near" if excess <= 0.05 else "no"
-    theirs, mine = (abs(value + offset - problem.minimum) for value in (published, ours))
-    return "yes" if mine <= max(2 * theirs, _SOLVED) else "near" if mine <= 10 * theirs else "no"
+        matches, is_near = excess <= 1e-4, excess <= 0.05
+    else:
+        theirs, mine = (abs(value + offset - problem.minimum) for value in (published, ours))
+        matches, is_near = mine <= max(2 * theirs, _SOLVED), mine <= 10 * theirs
+    if matches:
+        return "yes"
+    return "near" if is_near else "no"
 
 
 def _row(group: Mapping[str, Any], problem: Entry, runs: list[Run]) -> dict[str, Any]:
@@ -66,6 +70,18 @@ def _row(group: Mapping[str, Any], problem: Entry, runs: list[Run]) -> dict[str,
         "ours": ours,
         "reproduced": _verdict(problem, published, ours, offset) if comparable else None,
     }
+
+
+def _notes_on(group: Mapping[str, Any], count: int, budget: int) -> Iterator[str]:
+    cuts = []
+    if count < group["runs"]:
+        cuts.append(f"{count} of {group['runs']} runs")
+    if budget < group["budget"]:
+        cuts.append(f"{budget:,} of {group['budget']:,} evaluations")
+    if cuts:
+        yield f"{group['title']}: cut to {' and '.join(cuts)}."
+    if "note" in group:
+        yield group["note"]
 
 
 def reproduce(
@@ -89,13 +105,13 @@ def reproduce(
     if name not in paper_names():
         raise ValueError(f"unknown paper {paper!r}; choose from {', '.join(paper_names())}")
     described = tomllib.loads((_PAPERS / f"{name}.toml").read_text("utf-8"))
-    methods, plans, notes = checked_methods([name], {name: options or {}}), [], []
+    methods = checked_methods([name], {name: options or {}})
+    plans, notes = [], []
     for number, group in enumerate(described["group"], 1):
-        count = (
-            group["runs" if full else "quick_runs"]
-            if runs is None
-            else whole_number("runs", runs, 1, MAX_RUNS)
-        )
+        if runs is None:
+            count = group["runs" if full else "quick_runs"]
+        else:
+            count = whole_number("runs", runs, 1, MAX_RUNS)
         budget = group["budget"] if full else group.get("quick_budget", group["budget"])
         try:
             chosen = [
@@ -104,14 +120,11 @@ def reproduce(
         except ValueError as missing_extra:
             notes.append(f"{group['title']}: left out, since {missing_extra}")
             continue
-        cuts = [f"{count} of {group['runs']} runs"] * (count < group["runs"])
-        cuts += [f"{budget:,} of {group['budget']:,} evaluations"] * (budget < group["budget"])
-        notes += [f"{group['title']}: cut to {' and '.join(cuts)}."] * bool(cuts)
-        notes += [group["note"]] if "note" in group else []
+        notes += _notes_on(group, count, budget)
         plans.append((number, group, chosen, count))
 
-    rows, total, before = [], sum(len(chosen) * count for *_, chosen, count in plans), 0
-    unstored = None
+    total = sum(len(chosen) * count for *_, chosen, count in plans)
+    rows, before, unstored = [], 0, None
     for number, group, chosen, count in plans:
 
         def report(done: int, _: int, before: int = before) -> None:
@@ -124,7 +137,8 @@ def reproduce(
         rows += [
             _row(group, one, [run for run in done if run.problem == one.name]) for one in chosen
         ]
-        notes += [f"{run.problem} failed: {run.error}" for run in done if run.error][:1]
+        if failure := next((run for run in done if run.error), None):
+            notes.append(f"{failure.problem} failed: {failure.error}")
         before += len(done)
     found = Reproduction(name, described["citation"], tuple(rows), tuple(notes))
     if unstored:

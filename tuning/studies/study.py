@@ -19,7 +19,7 @@ from gainsmith.tuning.studies.journal import FORMAT, REVISION
 from gainsmith.tuning.studies.problems import ControllerEntry, Entry
 from gainsmith.tuning.studies.runs import Run
 
-LEVEL = 0.05
+_LEVEL = 0.05  # of significance
 _BIAS_FACTOR = 100.0
 _HELD_BACK_BEFORE_2 = ("niapy:", "differential-evolution")
 _OF_A_LOOP = (
@@ -189,7 +189,7 @@ class Study:
                     "wilcoxon_p": p,
                     "holm_p": corrected,
                     "t_test_p": significance.t_test(*both) if problem else None,
-                    "better": names[mean_ranks.argmin()] if corrected < LEVEL else None,
+                    "better": names[mean_ranks.argmin()] if corrected < _LEVEL else None,
                     "tie": bool((both[0] == both[1]).all()),
                 }
             )
@@ -200,7 +200,8 @@ class Study:
         """`pairs` and `groups`. A row whose problem is None is over all problems, by rank."""
         pairs, groups = [], list[Row]()
         for entry in self.entries:
-            pairs += (own := self._pairs(entry.name, partial(self._pair_on, entry)))
+            own = self._pairs(entry.name, partial(self._pair_on, entry))
+            pairs += own
             costs = significance.merged_ties(self.final_costs[entry.name], self._margin(entry))
             if all(row["tie"] for row in own):
                 costs = np.zeros_like(costs)
@@ -238,7 +239,7 @@ class Study:
                         "centred_error": float(np.median(errors[0])),
                         "shifted_error": float(np.median(errors[1])),
                         "p": p,
-                        "flagged": worse and p < LEVEL,
+                        "flagged": worse and p < _LEVEL,
                     }
                 )
         return rows
@@ -263,8 +264,10 @@ class Study:
 
     @cached_property
     def controllers(self) -> list[Row]:
-        """A row for each plant and controller: its best loop, and the spread over the seeds of
-        the optimizer that found it. Empty unless the study was given controllers."""
+        """A row for each plant and controller; empty unless the study was given controllers.
+
+        It has the best loop, and the spread over the seeds of the optimizer that found it.
+        """
         return [
             {
                 "plant": one.entry.plant_name,
