@@ -53,9 +53,7 @@ def _finished(
 def _show_study(study: "Study", as_json: bool) -> None:
     from gainsmith.reports.study_tables import study_tables
 
-    tables = study_tables(study)
-    if len(study.tests["pairs"]) > _MOST_PAIRS_PRINTED:
-        tables.pop()
+    tables = study_tables(study, with_pairs=len(study.tests["pairs"]) <= _MOST_PAIRS_PRINTED)
     present(as_json, study.to_dict, *tables)
     warn(study.warnings)
 

@@ -42,7 +42,7 @@ def _given(words: str, target: str | None) -> Mapping[str, object]:
 
 
 def _result_files(result: "Result") -> dict[str, str | bytes]:
-    from gainsmith.reports.diagram_tables import result_csv
+    from gainsmith.reports.response_csv import result_csv
     from gainsmith.reports.style import rendered
     from gainsmith.tuning.results.deploy import settings_text
     from gainsmith.tuning.results.storage import json_text
@@ -57,17 +57,14 @@ def _result_files(result: "Result") -> dict[str, str | bytes]:
 
 
 def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
-    from gainsmith.reports.diagram_tables import experiments_csv
-    from gainsmith.reports.loop_tables import response_csv
     from gainsmith.reports.overlay import plot
+    from gainsmith.reports.response_csv import open_loop_csv
     from gainsmith.reports.style import rendered
     from gainsmith.tuning.results.storage import json_text
 
     return {
         "result.json": json_text(found.to_dict()),
-        "response.csv": experiments_csv(found.plant, found.uncontrolled.responses)
-        if found.uncontrolled
-        else response_csv(found.plant, found.response),
+        "response.csv": open_loop_csv(found),
         "response.png": rendered(plot(found), "png"),
     }
 
@@ -76,7 +73,8 @@ def _for_a_person(result: "Result", call: _Call) -> list[str | Table]:
     from gainsmith.cli.next_step import next_step
     from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
     from gainsmith.reports.loop_tables import results_table, signals_table
-    from gainsmith.reports.summary import lead_lines, task_lines
+    from gainsmith.reports.summary import lead_lines
+    from gainsmith.reports.task_summary import task_lines
 
     columns = {"value": result}
     signals = [signals_table(result)]

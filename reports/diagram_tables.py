@@ -1,22 +1,14 @@
-"""The tables and the CSV of a diagram: its loops, its experiments and its pairing."""
+"""The tables of a diagram: its loops, its experiments and its pairing."""
 
 from collections.abc import Mapping
 
 from gainsmith.plants.model import Plant
-from gainsmith.reports.loop_tables import (
-    margin_facts,
-    response_csv,
-    response_rows,
-    short,
-    step_rows,
-)
+from gainsmith.reports.loop_tables import margin_facts, short, step_rows
 from gainsmith.reports.tables import Table
 from gainsmith.tuning.analysis.diagrams.metrics import ExperimentMetrics
 from gainsmith.tuning.analysis.diagrams.pairing import relative_gains
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
-from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.results.result import Result
-from gainsmith.tuning.results.storage import csv_text
 
 Experiments = Mapping[str, ExperimentMetrics]
 _MOST_ROWS = 40  # past these, a signal that a step hardly moves is left out
@@ -54,37 +46,26 @@ def experiments_table(
         for signal, iae in one.iae.items():
             found = one.signals[signal]
             if not is_long or abs(found.peak or 0.0) > 0.1 * largest:
-                figures = [
-                    found.peak,
-                    found.final_value,
-                    found.settling_time,
-                    *([iae] if with_iae else []),
-                ]
-                rows.append(
-                    [f"{name} = {one.size:g}", labels[signal], *(short(one, 4) for one in figures)]
-                )
-    headings = [
-        "step",
-        "signal",
-        "peak",
-        "final value",
-        "settling time (s)",
-        *(["IAE"] if with_iae else []),
-    ]
-    return Table(
-        title + (", where its peak is a tenth of the largest" if is_long else ""), headings, rows
-    )
+                figures = [found.peak, found.final_value, found.settling_time]
+                if with_iae:
+                    figures.append(iae)
+                step = f"{name} = {one.size:g}"
+                rows.append([step, labels[signal], *(short(figure, 4) for figure in figures)])
+    headings = ["step", "signal", "peak", "final value", "settling time (s)"]
+    if with_iae:
+        headings.append("IAE")
+    if is_long:
+        title += ", where its peak is a tenth of the largest"
+    return Table(title, headings, rows)
 
 
 def pairing_table(plant: Plant) -> Table:
     diagram = diagram_of(plant)
     relative = relative_gains(diagram)
-    rows = [
-        [loop.measures, *(short(round(gain, 4), 4) for gain in row)]
-        for loop, row in zip(
-            diagram.loops, [] if relative is None else relative.tolist(), strict=False
-        )
-    ]
+    rows = []
+    if relative is not None:
+        for loop, gains in zip(diagram.loops, relative.tolist(), strict=True):
+            rows.append([loop.measures, *(short(round(gain, 4), 4) for gain in gains)])
     title = "Relative gains; those on the diagonal should be positive and near 1"
     return Table(title, ["", *(loop.drives for loop in diagram.loops)], rows)
 
@@ -96,17 +77,3 @@ def diagram_tables(result: Result, whose: str = "") -> list[Table]:
         _setpoints_table(result.experiments, whose),
         experiments_table(result.plant, result.experiments, title),
     ]
-
-
-def experiments_csv(plant: Plant, responses: Mapping[str, Response]) -> str:
-    """One experiment below another, each row with its name."""
-    rows = [[name, *row] for name, one in responses.items() for row in response_rows(plant, one)]
-    labels = [one.label for one in plant.outputs + plant.inputs]
-    return csv_text([["step in", "time (s)", *labels], *rows])
-
-
-def result_csv(result: Result) -> str:
-    if not result.plant.has_equations:
-        return response_csv(result.plant, result.response())
-    responses = {name: result.response(experiment=name) for name in result.experiments}
-    return experiments_csv(result.plant, responses)

@@ -10,16 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gainsmith.plants.model import Plant, Signal
-from gainsmith.reports.loops import (
-    TIME,
-    Results,
-    curve_style,
-    draw,
-    frame,
-    framed_results,
-    hide_kick,
-    window,
-)
+from gainsmith.reports.framing import Results, frame, framed_results, hide_kick, window
+from gainsmith.reports.loops import TIME, curve_style, draw
 from gainsmith.reports.style import GUIDE, legend, line, literal, panels
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.design.task import HORIZON
@@ -27,6 +19,7 @@ from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.uncontrolled import UncontrolledDiagram
 
 _MOST_COLUMNS, _MOST_ROWS = 6, 10
+_ACROSS = 3  # panels, where there is only one experiment
 _PANEL_WIDTH, _PANEL_HEIGHT = 2.5, 1.45
 
 
@@ -50,12 +43,10 @@ def views(result: Result) -> list[View]:
             for name, one in result.experiments.items()
         ]
     load = View(None, True, "Load step", plant.load_step, None)
+    if plant.regulator:
+        return [load]
     output = plant.outputs[plant.scored[0]].name
-    return (
-        [load]
-        if plant.regulator
-        else [View(None, False, "Set-point step", plant.setpoint_step, output), load]
-    )
+    return [View(None, False, "Set-point step", plant.setpoint_step, output), load]
 
 
 def drawn_outputs(plant: Plant) -> list[Signal]:
@@ -71,11 +62,11 @@ def seconds_of(result: Result, view: View) -> float:
         task.after_load or result.plant.regulator
     )
     times = [found.signals[name].settling_time for name in found.iae]
-    if is_stated or not any(times) or None in times:
-        return (
-            task.horizon if result.stable else min(task.horizon, _until_it_diverges(result, view))
-        )
-    return 1.4 * max(filter(None, times))
+    if any(times) and None not in times and not is_stated:
+        return 1.4 * max(filter(None, times))
+    if result.stable:
+        return task.horizon
+    return min(task.horizon, _until_it_diverges(result, view))
 
 
 def _until_it_diverges(result: Result, view: View) -> float:
@@ -102,46 +93,54 @@ def _finish(figure: Figure, axes: np.ndarray, used: int, title: str) -> None:
     legend(figure, axes[0, 0])
 
 
-def _signals_apart(results: Results, lead: bool) -> Figure:
+def _width(columns: int) -> float:
+    return max(7.0, _PANEL_WIDTH * columns)
+
+
+def _draw_experiment(own_panels: Sequence[Axes], results: Results, number: int, lead: bool) -> None:
+    """Each output and then each input in a panel of its own, with a curve for each result."""
     first, framed = next(iter(results.values())), framed_results(results, lead)
-    steps, outputs = views(first), len(drawn_outputs(first.plant))
-    count = outputs + first.plant.loops
-    rows, columns = (count, len(steps)) if steps[1:] else _grid_of(count, 3)
-    size = (
-        1.0 + _PANEL_HEIGHT * rows * (1.0 if steps[1:] else 1.3),
-        max(7.0, _PANEL_WIDTH * columns),
-    )
-    with panels(rows, columns, *size, sharex="col") as (figure, axes):
+    seconds = max(seconds_of(one, views(one)[number]) for one in framed)
+    in_frame: dict[Axes, list[Line2D]] = {panel: [] for panel in own_panels}
+    for index, (label, result) in enumerate(results.items()):
+        view = views(result)[number]
+        response = result.response(view.is_load, seconds, view.name)
+        style = curve_style(index, label, result, lead, result in framed)
+        signals = [*drawn_outputs(result.plant), *result.plant.inputs]
+        for panel, signal in zip(own_panels, signals, strict=True):
+            curve = draw(panel, response, signal, style)
+            if result in framed:
+                in_frame[panel].append(curve)
+            if signal.name == view.follower and index == 0:
+                in_frame[panel].append(panel.axhline(view.size, **GUIDE))
+    for panel, curves in in_frame.items():
+        frame(panel, curves)
+    if not views(first)[number].is_load:
+        for panel in own_panels[len(drawn_outputs(first.plant)) :]:
+            hide_kick(panel, in_frame[panel])
+
+
+def _one_experiment(results: Results, signals: int, lead: bool) -> Figure:
+    """Its signals fill a grid."""
+    first = next(iter(results.values()))
+    rows, columns = _grid_of(signals, _ACROSS)
+    height, step = 1.0 + _PANEL_HEIGHT * rows * 1.3, views(first)[0].title
+    with panels(rows, columns, height, _width(columns), sharex="col") as (figure, axes):
+        _draw_experiment(axes.flat[:signals], results, 0, lead)
+        _finish(figure, axes, signals, f"{first.plant.name}: {step[0].lower()}{step[1:]}")
+    return figure
+
+
+def _experiments_in_columns(results: Results, signals: int, lead: bool) -> Figure:
+    first = next(iter(results.values()))
+    steps, height = views(first), 1.0 + _PANEL_HEIGHT * signals
+    with panels(signals, len(steps), height, _width(len(steps)), sharex="col") as (figure, axes):
         for column, step in enumerate(steps):
-            own_panels: Sequence[Axes] = axes[:, column] if steps[1:] else axes.flat[:count]
-            seconds = max(seconds_of(one, views(one)[column]) for one in framed)
-            in_frame: dict[Axes, list[Line2D]] = {panel: [] for panel in own_panels}
-            for index, (label, result) in enumerate(results.items()):
-                view = views(result)[column]
-                response = result.response(view.is_load, seconds, view.name)
-                signals = [*drawn_outputs(result.plant), *result.plant.inputs]
-                for panel, signal in zip(own_panels, signals, strict=True):
-                    curve = draw(
-                        panel,
-                        response,
-                        signal,
-                        curve_style(index, label, result, lead, result in framed),
-                    )
-                    in_frame[panel] += [curve] if result in framed else []
-                    if signal.name == view.follower and index == 0:
-                        in_frame[panel].append(panel.axhline(view.size, **GUIDE))
-            for row, (panel, curves) in enumerate(in_frame.items()):
-                frame(panel, curves)
-                if row >= outputs and not step.is_load:
-                    hide_kick(panel, curves)
-                if column:
-                    panel.set_ylabel("")
-            if steps[1:]:
-                axes[0, column].set_title(literal(step.title))
-        title = first.plant.name + (
-            "" if steps[1:] else f": {steps[0].title[0].lower()}{steps[0].title[1:]}"
-        )
-        _finish(figure, axes, rows * columns if steps[1:] else count, title)
+            _draw_experiment(axes[:, column], results, column, lead)
+            axes[0, column].set_title(literal(step.title))
+        for panel in axes[:, 1:].flat:
+            panel.set_ylabel("")
+        _finish(figure, axes, axes.size, first.plant.name)
     return figure
 
 
@@ -150,9 +149,8 @@ def _signals_together(
 ) -> Figure:
     """A panel for each experiment and a colour for each signal. Other results are dashed."""
     rows, columns = _grid_of(len(runs), 4)
-    with panels(
-        rows, columns, 1.2 + 1.3 * _PANEL_HEIGHT * rows, max(7.0, _PANEL_WIDTH * columns)
-    ) as (figure, axes):
+    height = 1.2 + 1.3 * _PANEL_HEIGHT * rows
+    with panels(rows, columns, height, _width(columns)) as (figure, axes):
         for panel, (name, responses) in zip(axes.flat, runs.items(), strict=False):
             for index, response in enumerate(responses):
                 for k, signal in enumerate(signals):
@@ -160,13 +158,9 @@ def _signals_together(
                         "color": line(k)["color"],
                         "linestyle": line(index)["linestyle"],
                         "linewidth": 1.1,
+                        "label": "" if index else literal(signal.label),
                     }
-                    draw(
-                        panel,
-                        response,
-                        signal,
-                        style | {"label": "" if index else literal(signal.label)},
-                    )
+                    draw(panel, response, signal, style)
             panel.set(
                 title=literal(name), ylabel=literal(signals[0].label) if len(signals) == 1 else ""
             )
@@ -185,10 +179,11 @@ def diagram_figure(results: Results, lead: bool = False) -> Figure:
             "these results cannot share a figure, since their loops or their steps differ"
         )
     steps, signals = views(first), drawn_outputs(first.plant)
-    if len(steps) <= _MOST_COLUMNS and len(signals) + first.plant.loops <= _MOST_ROWS * (
-        1 if steps[1:] else 3
-    ):
-        return _signals_apart(results, lead)
+    count = len(signals) + first.plant.loops
+    if len(steps) == 1 and count <= _MOST_ROWS * _ACROSS:
+        return _one_experiment(results, count, lead)
+    if len(steps) <= _MOST_COLUMNS and count <= _MOST_ROWS:
+        return _experiments_in_columns(results, count, lead)
     if any(drawn_outputs(one.plant) != signals for one in results.values()):
         raise ValueError("these results cannot share a figure, since their signals' names differ")
     runs = {
@@ -212,12 +207,13 @@ def uncontrolled_figure(plant: Plant, found: UncontrolledDiagram) -> Figure:
     }
     if len(runs) > _MOST_COLUMNS or len(signals) > _MOST_ROWS:
         return _signals_together(title, signals, {name: [one] for name, one in runs.items()})
-    size = (1.2 + _PANEL_HEIGHT * len(signals), max(7.0, _PANEL_WIDTH * len(runs)))
+    size = (1.2 + _PANEL_HEIGHT * len(signals), _width(len(runs)))
     with panels(len(signals), len(runs), *size, sharex=True) as (figure, axes):
         for column, (name, response) in enumerate(runs.items()):
             for panel, signal in zip(axes[:, column], signals, strict=True):
                 draw(panel, response, signal, line(0))
-                panel.set_ylabel("" if column else panel.get_ylabel())
+                if column:
+                    panel.set_ylabel("")
             axes[0, column].set_title(literal(name))
         _finish(figure, axes, axes.size, title)
     return figure

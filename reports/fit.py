@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array, Signal
+from gainsmith.reports.fonts import fonts_for
 from gainsmith.reports.style import (
     COLOURS,
     GUIDE,
-    fonts_for,
     legend,
     line,
     literal,

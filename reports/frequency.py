@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from gainsmith.reports.loops import Results
+from gainsmith.reports.framing import Results
 from gainsmith.reports.style import GUIDE, NOTE, line, literal, panels
 from gainsmith.reports.tables import worded
 from gainsmith.tuning.analysis.bode import Bode, Mark, band, bode, nyquist_frequency

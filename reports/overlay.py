@@ -9,31 +9,33 @@ from matplotlib.figure import Figure
 
 from gainsmith.hardware.log import Recording, read_log
 from gainsmith.plants.identify import Identified
-from gainsmith.reports import diagrams, fit, frequency, loops, measured, tradeoff
+from gainsmith.reports import convergence, diagrams, fit, frequency, loops, measured, tradeoff
+from gainsmith.reports.framing import Results
 from gainsmith.reports.style import format_of, save, shortened
 from gainsmith.tuning.results.loading import load
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
 
 
-def response_figure(results: loops.Results, lead: bool = False) -> Figure:
-    has_diagram = any(result.plant.has_equations for result in results.values())
-    return (diagrams.diagram_figure if has_diagram else loops.response_figure)(results, lead)
+def response_figure(results: Results, lead: bool = False) -> Figure:
+    if any(result.plant.has_equations for result in results.values()):
+        return diagrams.diagram_figure(results, lead)
+    return loops.response_figure(results, lead)
 
 
-KINDS: dict[str, Callable[[loops.Results], Figure]] = {
+_KINDS: dict[str, Callable[[Results], Figure]] = {
     "response": response_figure,
     "bode": frequency.bode_figure,
     "nyquist": frequency.nyquist_figure,
-    "convergence": loops.convergence_figure,
+    "convergence": convergence.convergence_figure,
     "tradeoff": tradeoff.tradeoff_figure,
 }
-MAX_OVERLAID = 20
+_MAX_OVERLAID = 20
 _LOGS_OF_A_RESULT = ("log.csv", "hold/log.csv", "test/log.csv")  # an autotuning has the last two
 _RINGING_MS = 5.0  # a rule past this rings on and on, over all the other curves
 
 
-def opened(path: Path) -> tuple[str, Result | Recording]:
+def _opened(path: Path) -> tuple[str, Result | Recording]:
     """A saved result or a rig log, given as a file or as its folder, and a name for it."""
     if path.is_dir():
         path /= "result.json"
@@ -57,15 +59,15 @@ def _name_of(item: object, by_controller: bool) -> str:
 
 
 def labelled(items: Sequence[object], labels: Sequence[str] | None) -> dict[str, object]:
-    if not 1 <= len(items) <= MAX_OVERLAID or (labels and len(labels) != len(items)):
+    if not 1 <= len(items) <= _MAX_OVERLAID or (labels and len(labels) != len(items)):
         raise ValueError(
-            f"give from 1 to {MAX_OVERLAID} things to plot, and a label for each or none"
+            f"give from 1 to {_MAX_OVERLAID} things to plot, and a label for each or none"
         )
     named: dict[str, object] = {}
     for index, item in enumerate(items):
         name = _name_of(item, _controllers_differ(items))
         if isinstance(item, str | os.PathLike):
-            name, item = opened(Path(item))
+            name, item = _opened(Path(item))
         name = labels[index] if labels else name
         named[f"{name} ({index + 1})" if name in named else name] = item
     return named
@@ -85,7 +87,7 @@ def with_controllers(named: Mapping[str, object]) -> dict[str, object]:
     return {label(name, item): item for name, item in named.items()}
 
 
-def with_current(results: loops.Results) -> dict[str, Result]:
+def with_current(results: Results) -> dict[str, Result]:
     """And after them the gains that were in use, each set of them once."""
     every, seen = dict(results), []
     for name, result in results.items():
@@ -98,7 +100,7 @@ def with_current(results: loops.Results) -> dict[str, Result]:
 def _of_results(results: dict[str, Result], kind: str) -> Figure:
     first, *others = results.values()
     if kind in ("convergence", "tradeoff"):
-        return KINDS[kind](results)
+        return _KINDS[kind](results)
     if kind == "response" and first.optimizer and not others:
         rules = {
             name: rule
@@ -106,7 +108,7 @@ def _of_results(results: dict[str, Result], kind: str) -> Figure:
             if name not in results and rule.stable and (rule.margins.ms or math.inf) <= _RINGING_MS
         }
         return response_figure(with_current(results) | rules, lead=True)
-    return KINDS[kind](with_current(results))
+    return _KINDS[kind](with_current(results))
 
 
 def _figure(named: dict[str, object], kind: str) -> Figure:
@@ -145,8 +147,8 @@ def plot(
     `kind` is "response", "bode", "nyquist", "convergence" or "tradeoff". With `path` the figure is
     also saved, as PNG, SVG or PDF.
     """
-    if kind not in KINDS:
-        raise ValueError(f"unknown figure {kind!r}; choose from {', '.join(KINDS)}")
+    if kind not in _KINDS:
+        raise ValueError(f"unknown figure {kind!r}; choose from {', '.join(_KINDS)}")
     if path is not None:
         format_of(path)
     named = labelled(items, labels)

@@ -17,7 +17,7 @@ from gainsmith.tuning.results.storage import plain
 _LEAST_STEP = 0.5  # °C; a smaller one drowns in noise
 
 
-def _last_tenth(values: Any) -> float:
+def _last_tenth(values: Array) -> float:
     return float(values[-max(len(values) // 10, 1) :].mean())
 
 
@@ -49,7 +49,7 @@ def _at_a_limit(heater: Array, settings: RigSettings) -> bool:
     return not 0 < level < 0.98 * settings.heater_max  # a device may round the most down
 
 
-def first_step(
+def _first_step(
     run: Run, settings: RigSettings, until: float, integrates: bool
 ) -> tuple[StepMetrics, bool | None]:
     """Of the first change of set point, or of the heater in open loop, up to the next change.
@@ -109,7 +109,7 @@ def summary(
     """`integrates` says that a controller with integral action held the set point."""
     step, settled = StepMetrics(), None
     if kind in ("run", "step"):
-        step, settled = first_step(run, settings, disturbed_at, integrates)
+        step, settled = _first_step(run, settings, disturbed_at, integrates)
     temperatures = run.recording.column("temperature")
     return plain(
         {

@@ -21,7 +21,7 @@ from gainsmith.reports.style import rendered
 from gainsmith.tuning.results.storage import json_text, records_csv, write_files
 from gainsmith.tuning.studies.study import Study
 
-MAX_ILLUSTRATED = 70
+_MAX_ILLUSTRATED = 70
 
 
 def write_report(study: Study, out: str | os.PathLike[str]) -> None:
@@ -36,7 +36,7 @@ def _stem(number: int, name: str) -> str:
 
 def _figures(study: Study) -> Iterator[tuple[str, str, Figure]]:
     """Each with its file's name and its caption."""
-    for number, (plant, results) in enumerate([*study.results.items()][:MAX_ILLUSTRATED], 1):
+    for number, (plant, results) in enumerate([*study.results.items()][:_MAX_ILLUSTRATED], 1):
         if results:
             stem = f"{_stem(number, plant)}-controllers"
             yield (
@@ -51,7 +51,7 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure]]:
             )
     if study.controllers and len(study.optimizers) == 1:
         return
-    for number, entry in enumerate(study.entries[:MAX_ILLUSTRATED], 1):
+    for number, entry in enumerate(study.entries[:_MAX_ILLUSTRATED], 1):
         stem = _stem(number, entry.name)
         if figure := distribution_figure(study, entry):
             yield f"{stem}-costs", f"{entry.name}: costs", figure
@@ -84,7 +84,7 @@ def report_files(study: Study) -> dict[str, str | bytes]:
             figures=figures,
             budgets=sorted({entry.budget for entry in study.entries}),
             problems=len(study.entries),
-            illustrated=MAX_ILLUSTRATED,
+            illustrated=_MAX_ILLUSTRATED,
         )
     )
     return files | {"report.html": page}

@@ -34,20 +34,20 @@ def summary_table(study: Study) -> Table:
     return Table.of("Final costs", rows, _NAMES | _COSTS | columns | failed)
 
 
-def study_tables(study: Study) -> list[Table]:
-    """Those that have rows; any pairs of optimizers come last."""
+def study_tables(study: Study, with_pairs: bool = True) -> list[Table]:
+    """Those that have rows."""
     if not study.controllers:
-        return _optimizer_tables(study)
+        return _optimizer_tables(study, with_pairs)
     if len(study.optimizers) == 1:
         return controller_tables(study)
     # Each controller is a problem of its own to these, so none of them ranks the controllers.
     return controller_tables(study) + [
         replace(table, title=f"{table.title} (of the optimizers, not the controllers)")
-        for table in _optimizer_tables(study)
+        for table in _optimizer_tables(study, with_pairs)
     ]
 
 
-def _optimizer_tables(study: Study) -> list[Table]:
+def _optimizer_tables(study: Study, with_pairs: bool) -> list[Table]:
     overall = {
         "optimizer": "optimizer",
         "mean_rank": "mean rank",
@@ -72,14 +72,14 @@ def _optimizer_tables(study: Study) -> list[Table]:
         "better": "better",
     }
     verdicts = [{**row, "better": "tie"} if row["tie"] else row for row in study.tests["pairs"]]
-    several = len(study.optimizers) > 1
     tables = [
         summary_table(study),
         Table.of("Overall", study.overall, overall, 3),
         Table.of("Centre test", study.centre_bias, _NAMES | bias, 3),
-        Table.of(
-            "Do the optimizers differ?", _over_all(study.tests["groups"]) * several, groups, 3
-        ),
-        Table.of("Pair by pair", _over_all(verdicts), pairs, 3),
     ]
+    if len(study.optimizers) > 1:
+        differences = _over_all(study.tests["groups"])
+        tables.append(Table.of("Do the optimizers differ?", differences, groups, 3))
+    if with_pairs:
+        tables.append(Table.of("Pair by pair", _over_all(verdicts), pairs, 3))
     return [table for table in tables if table.rows]

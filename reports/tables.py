@@ -54,6 +54,12 @@ def worded(value: object, digits: int = 5) -> str:
     return "–" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
 
 
+def rows_of(columns: Sequence[Mapping[str, object]]) -> list[list[object]]:
+    """A row for each label that any of the columns has."""
+    labels = dict.fromkeys(label for column in columns for label in column)
+    return [[label, *(column.get(label) for column in columns)] for label in labels]
+
+
 @dataclass(frozen=True)
 class Table:
     title: str

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gainsmith.reports.loop_tables import Units, with_unit
-from gainsmith.reports.loops import Results
+from gainsmith.reports.framing import Results
 from gainsmith.reports.style import NOTE, line, literal, panels
+from gainsmith.reports.units import Units, with_unit
 from gainsmith.tuning.design.advice.wording import (
     described_limits,
 )
@@ -51,7 +51,12 @@ def _scale_for_ratios(panel: Axes) -> None:
         panel.set_ylim(0, 1.08 * high)
         return
     panel.set_yscale("log")
-    digits = (1, 2, 3, 5, 7) if high < 20 * low else (1, 2, 5) if high < 1e3 * low else (1,)
+    if high < 20 * low:
+        digits = [1, 2, 3, 5, 7]
+    elif high < 1e3 * low:
+        digits = [1, 2, 5]
+    else:
+        digits = [1]
     panel.yaxis.set_major_locator(LogLocator(subs=digits))
     panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     panel.yaxis.set_minor_formatter(NullFormatter())

@@ -12,12 +12,12 @@ import numpy as np
 from gainsmith.app.jobs.curves import curve, thinned_curve
 from gainsmith.app.protocol import Message
 from gainsmith.plants.model import Plant, Signal
+from gainsmith.reports.convergence import best_so_far
 from gainsmith.reports.diagrams import View, drawn_outputs, seconds_of, views
 from gainsmith.reports.frequency import nyquist_curves
 from gainsmith.tuning.analysis.bode import Bode, band, bode
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.simulation import derivative_impulse
-from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.result import Result
 
 _ROUND_LENGTHS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
@@ -178,8 +178,7 @@ def nyquist_loops(results: Sequence[Result]) -> list[Message]:
 
 
 def convergence(result: Result) -> Message:
-    points = [point for point in result.history if point[1] < CEILING]
-    points += [(result.evaluations or 0, cost) for _, cost in points[-1:]]
+    points = best_so_far(result)
     return {
         "cost": result.task.cost_name,
         "x": [at for at, _ in points],

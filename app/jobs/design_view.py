@@ -14,7 +14,8 @@ from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.loop_tables import results_table, signals_table
 from gainsmith.reports.settings import remarks
-from gainsmith.reports.summary import behaviour_lines, task_lines
+from gainsmith.reports.summary import behaviour_lines
+from gainsmith.reports.task_summary import task_lines
 from gainsmith.tuning.design.advice.wording import (
     described_limits,
 )

@@ -9,8 +9,8 @@ from gainsmith.app.jobs.sources import Source, fit_of
 from gainsmith.app.jobs.wording import about_the_code
 from gainsmith.app.protocol import Message
 from gainsmith.controllers.export import SETTINGS, SUFFIXES
-from gainsmith.reports.diagram_tables import result_csv
 from gainsmith.reports.overlay import plot
+from gainsmith.reports.response_csv import result_csv
 from gainsmith.reports.style import FORMATS, rendered
 from gainsmith.tuning.results.deploy import export, export_warnings
 from gainsmith.tuning.results.period import harmless_period
