@@ -24,7 +24,7 @@ def _of_a_target(name: str) -> dict[str, dict[str, str]]:
 
     kind, options = TARGETS[name], {}
     for called, (_, described, default) in kind.options().items():
-        usual = kind.usual_period or None if called == "sample_time" else default
+        usual = (kind.usual_period or None) if called == "sample_time" else default
         options[called] = described.meaning
         if described.choices:
             options[called] += f": {' or '.join(map(str, described.choices))}"
@@ -50,11 +50,12 @@ def _targets() -> dict[str, str]:
 
 
 def _details(name: str) -> dict[str, dict[str, str]] | None:
+    from gainsmith.controllers.targets.catalogue import TARGETS
     from gainsmith.optimizers.algorithms import ALGORITHMS, ALIASES, defaults
     from gainsmith.plants.build import COMMON
     from gainsmith.plants.presets import PRESETS
 
-    if name in _targets():
+    if name in TARGETS:
         return _of_a_target(name)
     if name in PRESETS:
         own = _settings(PRESETS[name].parameters)
@@ -85,7 +86,7 @@ def _everything() -> dict[str, dict[str, str]]:
         for name, one in ALGORITHMS.items()
     }
     functions = {
-        name: f"{one.dimension}-D" + ", or any as NAME:D" * one.scalable
+        name: f"{one.dimension}-D, or any as NAME:D" if one.scalable else f"{one.dimension}-D"
         for name, one in CLASSICAL.items()
     }
     return {

@@ -57,8 +57,9 @@ def export(
         [*tuned.warnings] if to == SETTINGS else export_warnings(tuned, dt, stated, area or loop)
     )
     suffix = f".{SUFFIXES[to]}"
-    path = out and (out if out.suffix == suffix else out / f"{name}{suffix}")
-    if path:
+    path = None
+    if out:
+        path = out if out.suffix == suffix else out / f"{name}{suffix}"
         claim(path.parent, force, path.name)
     document = {
         "format": FORMAT,

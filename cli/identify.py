@@ -11,7 +11,7 @@ from gainsmith.cli.output import claim, present, say, then_save, warn
 if TYPE_CHECKING:
     from gainsmith.plants.identify import Identified
 
-Column = str | None
+_Column = str | None
 
 
 def _files(found: "Identified") -> dict[str, str | bytes]:
@@ -30,16 +30,16 @@ def identify(
     log: Annotated[
         Path, Argument(metavar="LOG", help="CSV or other delimited text, xlsx, or MAT.")
     ],
-    time: Annotated[Column, opt.text("--time", "COL", "A name, or a position from 1.")] = None,
+    time: Annotated[_Column, opt.text("--time", "COL", "A name, or a position from 1.")] = None,
     source: Annotated[
-        Column, opt.text("--input", "COL", "What drives the plant: the controller's output.")
+        _Column, opt.text("--input", "COL", "What drives the plant: the controller's output.")
     ] = None,
-    output: Annotated[Column, opt.text("--output", "COL", "What is measured.")] = None,
+    output: Annotated[_Column, opt.text("--output", "COL", "What is measured.")] = None,
     setpoint: Annotated[
-        Column, opt.text("--setpoint", "COL", "The set point, if a controller was running.")
+        _Column, opt.text("--setpoint", "COL", "The set point, if a controller was running.")
     ] = None,
     disturbance: Annotated[
-        Column, opt.text("--disturbance", "COL", "Something else that moves the output.")
+        _Column, opt.text("--disturbance", "COL", "Something else that moves the output.")
     ] = None,
     dt: Annotated[
         float | None, opt.text("--dt", "SECONDS", "Between rows, in place of a time column.")
@@ -71,7 +71,13 @@ def identify(
 ) -> None:
     """Fit a model with dead time to a measured log."""
     from gainsmith.plants.identify import identify
-    from gainsmith.reports.fit_summary import model_lines, parameters_table, what_was_taken
+    from gainsmith.reports.fit_summary import (
+        columns_line,
+        disturbance_and_noise_lines,
+        model_line,
+        parameters_table,
+        time_line,
+    )
 
     claim(out, force, "model.toml", "result.json", "fit.png")
     found = identify(
@@ -88,11 +94,12 @@ def identify(
         start=start,
         end=end,
     )
-    taken = what_was_taken(found, dt)
+    taken = [columns_line(found, dt), time_line(found)]
+    lines = [*taken, model_line(found), *disturbance_and_noise_lines(found)]
     saved = f"Saved the model and its figure. Next: gainsmith tune {out and out / 'model.toml'}"
     with then_save(out, lambda: _files(found), saved):
         if as_json:
             for line in taken:
                 say(line)
-        present(as_json, found.to_dict, *taken, *model_lines(found), parameters_table(found))
+        present(as_json, found.to_dict, *lines, parameters_table(found))
         warn(found.warnings)

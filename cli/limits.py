@@ -9,10 +9,10 @@ from gainsmith.cli import options as opt
 from gainsmith.tuning.design.requirements import keywords
 
 Limits = dict[str, float]
-Command = Callable[..., None]
+_Command = Callable[..., None]
 
 
-def with_limit_options(command: Command) -> Command:
+def with_limit_options(command: _Command) -> _Command:
     """Put the options in place of the command's keyword-only parameter `limits`.
 
     That parameter then gets the limits that the user gave, under the keywords that `tune` takes.

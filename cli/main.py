@@ -13,21 +13,31 @@ from typing import Annotated
 
 import typer
 
-from gainsmith.cli import catalogue, export, identify, rig, rig_autotune, rig_tools, studies, tuning
+from gainsmith.cli import (
+    catalogue,
+    export,
+    identify,
+    plot,
+    rig,
+    rig_autotune,
+    rig_tools,
+    studies,
+    tuning,
+)
 from gainsmith.cli.app import open_page
 from gainsmith.cli.help import GroupedHelp
-from gainsmith.cli.output import say
+from gainsmith.cli.output import BAD_INPUT, FAILED, INTERRUPTED, say
 from gainsmith.reports.tables import legible
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_NEGATIVE_PLANT = re.compile(r"-([\d.(\[\\$]|\w+\(|\w\W|\w\w[*/]|exp).*[sz/(]")
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-rig_app = typer.Typer(
+_rig_app = typer.Typer(
     help="Run tests on a heat-flow bench, real or simulated.", rich_markup_mode=None
 )
 app.command(cls=GroupedHelp)(tuning.tune)
 for _command in (
-    tuning.evaluate, tuning.step, tuning.plot, tuning.rerun,
+    tuning.evaluate, tuning.step, plot.plot, tuning.rerun,
     identify.identify, export.export, studies.compare, studies.reproduce,
 ):  # fmt: skip
     app.command()(_command)
@@ -37,8 +47,8 @@ for _rig_command in (
     rig_autotune.autotune, rig.run, rig.step, rig.relay,
     rig_tools.check, rig_tools.ports, rig_tools.off, rig_tools.emulate, rig_tools.files,
 ):  # fmt: skip
-    rig_app.command()(_rig_command)
-app.add_typer(rig_app, name="rig")
+    _rig_app.command()(_rig_command)
+app.add_typer(_rig_app, name="rig")
 
 
 def _show_version(wanted: bool) -> None:
@@ -121,10 +131,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
     typed = [*(sys.argv[1:] if arguments is None else arguments)] or ["--help"]
     # A plant with a negative gain begins like an option; a space in front tells them apart.
-    words = [
-        f" {word}" if re.match(r"-([\d.(\[\\$]|\w+\(|\w\W|\w\w[*/]|exp).*[sz/(]", word) else word
-        for word in typed
-    ]
+    words = [f" {word}" if _NEGATIVE_PLANT.match(word) else word for word in typed]
     try:
         status = _dispatch(["--help" if word == "-h" else word for word in words], typed)
         sys.stdout.flush()

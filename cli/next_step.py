@@ -71,7 +71,8 @@ def _tuning(result: Result, typed: Sequence[str], plant_words: Sequence[str]) ->
             options += ["--target-option", changed]
         options += ["--current", as_typed(result, target)]
     else:
-        options += ["--robust"] if "preset" in result.plant.recipe else []
+        if "preset" in result.plant.recipe:
+            options.append("--robust")
         options += ["--current", parallel_form(result).replace(" ", "")]
     words = [*options, "--", plant] if "--" in typed else [plant, *options]
     return _line("to tune and compare", "tune", *words)

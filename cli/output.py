@@ -1,12 +1,13 @@
-"""Tables and JSON to stdout; progress and warnings to stderr; files to the chosen folder."""
+"""Tables and JSON to stdout; notices and warnings to stderr; files to the chosen folder."""
 
 import contextlib
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from gainsmith.reports.tables import Table, legible, worded
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit statuses
 
 
 def say(message: str) -> None:
@@ -86,44 +87,3 @@ def claim(folder: Path | None, force: bool, *names: str) -> None:
 
     if folder is not None:
         storage.claim(folder, force, *names)
-
-
-@contextlib.contextmanager
-def progress_bar(title: str) -> Iterator[Callable[..., None]]:
-    """Yields a function of the work done and its total. Off a terminal it says a line a minute."""
-    if not sys.stderr.isatty():
-        began = said = time.monotonic()
-        first: list[int] = []
-
-        def mention(done: int, total: int, *_: float) -> None:
-            nonlocal said
-            first[:] = first or [done]
-            if (now := time.monotonic()) - said > 60 and done > first[0]:
-                said, left = now, (now - began) * (total - done) / (done - first[0])
-                say(f"{title}: {done} of {total}, about {left / 60:.0f} min left")
-
-        yield mention
-        return
-
-    from rich import progress
-    from rich.console import Console
-
-    columns = (
-        title,
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        "left",
-    )
-    with progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task, shown = bar.add_task(title, total=None), 0.0
-
-        def advance(done: int, total: int, *_: float) -> None:
-            nonlocal shown
-            if (now := time.monotonic()) - shown > 0.05:
-                shown = now
-                bar.update(task, completed=done, total=total)
-
-        yield advance

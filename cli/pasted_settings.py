@@ -1,8 +1,9 @@
 """Reading a target's settings as people copy them: from a config file, a console or a tag table."""
 
 import re
+from collections.abc import Mapping
 
-from gainsmith.cli.options import guessed
+from gainsmith.cli.options import gains, guessed
 
 _NUMBER = r"-?\.?\d[\d.]*"
 # What says nothing of the settings, in the order in which it is taken out.
@@ -69,3 +70,8 @@ def pasted_settings(text: str, target: str) -> dict[str, object]:
     for number, part in zip(parts[::2], parts[1::2], strict=True):
         found |= {name + number: value for name, value in _of_one_loop(part, target).items()}
     return found
+
+
+def given_gains(text: str, target: str | None) -> Mapping[str, object]:
+    """Our own gains, or with a target, that product's settings."""
+    return gains(text) if target is None else pasted_settings(text, target)

@@ -8,7 +8,7 @@ from typer import Exit
 
 from gainsmith.cli import options as opt
 from gainsmith.cli import rig_options as ro
-from gainsmith.cli.output import present, say, then_save, warn
+from gainsmith.cli.output import FAILED, INTERRUPTED, present, say, then_save, warn
 from gainsmith.reports.tables import Table
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gainsmith.bench.rig_run import RigRun
     from gainsmith.hardware.rig import Rig
 
-Folder = Annotated[
+_Folder = Annotated[
     Path | None,
     opt.text("--out", "DIR", "For log.csv, the result and the figure (default rig-DATE-TIME)."),
 ]
@@ -61,7 +61,7 @@ def deliver(
             raise
         warn(getattr(error, "__notes__", []))  # the cause, likely a full disk, has been named
     if last.fault:
-        raise Exit(130 if last.outcome.interrupted else 1)
+        raise Exit(INTERRUPTED if last.outcome.interrupted else FAILED)
 
 
 def _perform(
@@ -111,7 +111,7 @@ def run(
     faults: ro.Faults = None,
     plot: ro.LivePlot = False,
     as_json: opt.Json = False,
-    out: Folder = None,
+    out: _Folder = None,
     force: Annotated[
         bool,
         opt.switch(
@@ -146,7 +146,7 @@ def step(
     faults: ro.Faults = None,
     plot: ro.LivePlot = False,
     as_json: opt.Json = False,
-    out: Folder = None,
+    out: _Folder = None,
     force: opt.Force = False,
 ) -> None:
     """Step the heater in open loop, for `identify`.
@@ -177,7 +177,7 @@ def relay(
     faults: ro.Faults = None,
     plot: ro.LivePlot = False,
     as_json: opt.Json = False,
-    out: Folder = None,
+    out: _Folder = None,
     force: opt.Force = False,
 ) -> None:
     """Measure the ultimate gain and period with a relay."""

@@ -8,7 +8,7 @@ from typer import Exit
 from gainsmith.cli import options as opt
 from gainsmith.cli import rig_options as ro
 from gainsmith.cli.limits import Limits, with_limit_options
-from gainsmith.cli.output import present, say, warn
+from gainsmith.cli.output import FAILED, present, say, warn
 from gainsmith.cli.rig import deliver, facts_table
 from gainsmith.reports.tables import Table
 
@@ -23,11 +23,12 @@ _GAPS = {
 
 
 def _for_a_person(done: "Autotuned") -> list[str | Table]:
+    from gainsmith.reports.fit_summary import model_line
     from gainsmith.reports.summary import lead_lines
 
     parts: list[str | Table] = []
-    if model := done.model:
-        parts.append(f"{model.model} model {model.expression}, fit {model.fit:.1f} %")
+    if done.model:
+        parts.append(model_line(done.model))
     if done.result:
         parts += ["", *lead_lines(done.result)]
     if done.hold:
@@ -124,4 +125,4 @@ def autotune(
     deliver(done.last_run, folder, show, lambda: autotuned.autotune_files(done), saved)
     if not done.matched:
         say(f"error: {done.mismatch}")
-        raise Exit(1)
+        raise Exit(FAILED)

@@ -8,7 +8,8 @@ from typer import Argument
 
 from gainsmith.cli import options as opt
 from gainsmith.cli.limits import Limits, with_limit_options
-from gainsmith.cli.output import claim, present, progress_bar, say, then_save, warn
+from gainsmith.cli.output import claim, present, say, then_save, warn
+from gainsmith.cli.progress import progress_bar
 from gainsmith.reports.tables import Table
 
 if TYPE_CHECKING:
@@ -16,20 +17,20 @@ if TYPE_CHECKING:
     from gainsmith.tuning.studies.running import Progress
     from gainsmith.tuning.studies.study import Study
 
-Answer = TypeVar("Answer")
-Jobs = Annotated[int | None, opt.text("--jobs", "N", "Worker processes (default: one a core).")]
-Scheduler = Annotated[str | None, opt.text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
-Store = Annotated[
+_Answer = TypeVar("_Answer")
+_Jobs = Annotated[int | None, opt.text("--jobs", "N", "Worker processes (default: one a core).")]
+_Scheduler = Annotated[str | None, opt.text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+_Store = Annotated[
     Path | None,
     opt.text("--out", "DIR", "Store each run and the report here; the same command resumes."),
 ]
-Afresh = Annotated[bool, opt.switch("--force", "Discard what is stored there and start afresh.")]
+_Afresh = Annotated[bool, opt.switch("--force", "Discard what is stored there and start afresh.")]
 _MOST_PAIRS_PRINTED = 30
 
 
 def _finished(
-    job: Callable[["Progress"], Answer], show: Callable[[Answer], None], out: Path | None
-) -> Answer:
+    job: Callable[["Progress"], _Answer], show: Callable[[_Answer], None], out: Path | None
+) -> _Answer:
     """The job's answer. If its runs could not be stored, it is shown before the error is."""
     from gainsmith.tuning.studies.journal import NotStoredError
 
@@ -38,7 +39,7 @@ def _finished(
         with progress_bar("Runs") as progress:
             return job(progress)
     except NotStoredError as error:
-        show(cast(Answer, error.result))
+        show(cast(_Answer, error.result))
         raise
     except KeyboardInterrupt:
         say(
@@ -114,8 +115,8 @@ def compare(
     ] = 30,
     budget: opt.Budget = None,
     seed: Annotated[int, opt.text("--seed", "N", "The first seed (default 0).")] = 0,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
     centre_test: Annotated[
         bool,
         opt.switch(
@@ -150,8 +151,8 @@ def compare(
     *,
     limits: Limits,
     as_json: opt.Json = False,
-    out: Store = None,
-    force: Afresh = False,
+    out: _Store = None,
+    force: _Afresh = False,
 ) -> None:
     """Compare optimizers under equal budgets, or controllers on the same plant, over seeds."""
     from gainsmith.tuning.studies.compare import compare
@@ -197,11 +198,11 @@ def reproduce(
     ] = False,
     runs: Annotated[int | None, opt.text("--runs", "N", "Runs of each experiment.")] = None,
     options: opt.OptimizerOptions = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    jobs: _Jobs = None,
+    scheduler: _Scheduler = None,
     as_json: opt.Json = False,
-    out: Store = None,
-    force: Afresh = False,
+    out: _Store = None,
+    force: _Afresh = False,
 ) -> None:
     """Run a paper's experiments again, beside its published figures."""
     from gainsmith.tuning.studies.reproduce import reproduce
@@ -212,7 +213,8 @@ def reproduce(
             scheduler=scheduler, out=out, force=force, progress=progress,
         )  # fmt: skip
 
-    claim(out, force or bool(out and any(out.glob("group-*"))), "result.json")
+    is_resumed = out is not None and any(out.glob("group-*"))
+    claim(out, force or is_resumed, "result.json")
     found = _finished(job, lambda found: _show_reproduction(found, as_json), out)
     with then_save(out, lambda: _reproduction_files(found)):
         _show_reproduction(found, as_json)

@@ -1,59 +1,28 @@
-"""tune, evaluate, step, plot and rerun."""
+"""tune, rerun, evaluate and step."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
-from typer import Argument, Context, Exit
+from typer import Argument, Context
 
 from gainsmith.cli import options as opt
+from gainsmith.cli.delivery import RESULT_FILES, Call, deliver
 from gainsmith.cli.limits import Limits, with_limit_options
-from gainsmith.cli.output import claim, present, progress_bar, then_save, warn
-from gainsmith.cli.pasted_settings import pasted_settings
-from gainsmith.reports.tables import Table
+from gainsmith.cli.output import claim, present, then_save, warn
+from gainsmith.cli.pasted_settings import given_gains
+from gainsmith.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from gainsmith.plants.model import Plant
     from gainsmith.tuning.results.open_loop import OpenLoop
     from gainsmith.tuning.results.result import Result
 
-_SETTINGS_FILE = "settings.txt"
-_FIGURES = ("response.png", "nyquist.png", "convergence.png")
-_FILES = ("result.json", "response.csv", _SETTINGS_FILE, *_FIGURES)
-
-
-class _Call(NamedTuple):
-    """How a command was called. `plant_words` name the plant on which given gains were judged."""
-
-    typed: Sequence[str]
-    as_json: bool
-    out: Path | None
-    plant_words: Sequence[str] = ()
-
 
 def _plant(name: str, settings: list[str] | None) -> "Plant":
     from gainsmith.plants.build import plant
 
     return plant(name, **opt.values(settings))
-
-
-def _given(words: str, target: str | None) -> Mapping[str, object]:
-    return opt.gains(words) if target is None else pasted_settings(words, target)
-
-
-def _result_files(result: "Result") -> dict[str, str | bytes]:
-    from gainsmith.reports.response_csv import result_csv
-    from gainsmith.reports.style import rendered
-    from gainsmith.tuning.results.deploy import settings_text
-    from gainsmith.tuning.results.storage import json_text
-
-    kinds = ["response", "nyquist", "convergence"] if result.history else ["response", "nyquist"]
-    return {
-        "result.json": json_text(result.to_dict()),
-        "response.csv": result_csv(result),
-        **({_SETTINGS_FILE: settings_text(result)} if result.target else {}),
-        **{f"{kind}.png": rendered(result.plot(kind=kind), "png") for kind in kinds},
-    }
 
 
 def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
@@ -69,49 +38,7 @@ def _step_files(found: "OpenLoop") -> dict[str, str | bytes]:
     }
 
 
-def _for_a_person(result: "Result", call: _Call) -> list[str | Table]:
-    from gainsmith.cli.next_step import next_step
-    from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
-    from gainsmith.reports.loop_tables import results_table, signals_table
-    from gainsmith.reports.summary import lead_lines
-    from gainsmith.reports.task_summary import task_lines
-
-    columns = {"value": result}
-    signals = [signals_table(result)]
-    if result.optimizer:
-        columns = {"tuned" if result.feasible else "nearest": result}
-        if result.current:
-            columns["current"] = result.current
-            signals.append(signals_table(result.current, "The same with the current gains"))
-        columns |= result.rules
-    if is_diagram := result.plant.has_equations:
-        of_current = (
-            diagram_tables(result.current, ", with the current gains") if result.current else []
-        )
-        signals = [*diagram_tables(result), *of_current, pairing_table(result.plant)]
-    return [
-        *lead_lines(result),
-        next_step(result, call.typed, call.out, call.plant_words),
-        results_table(columns, with_gains=not is_diagram or bool(result.current)),
-        *signals,
-        "",
-        *task_lines(result),
-    ]
-
-
-def _deliver(result: "Result", call: _Call) -> None:
-    from gainsmith.reports.summary import all_warnings
-
-    saved = f"Saved the result and its figures in {call.out}"
-    with then_save(call.out, lambda: _result_files(result), saved):
-        parts = [] if call.as_json else _for_a_person(result, call)
-        present(call.as_json, result.to_dict, *parts)
-        warn(all_warnings(result))
-    if result.interrupted:
-        raise Exit(130)
-
-
-def _search(job: Callable[..., "Result"], call: _Call) -> None:
+def _search(job: Callable[..., "Result"], call: Call) -> None:
     from gainsmith.tuning.tune import TuningError
 
     try:
@@ -119,11 +46,11 @@ def _search(job: Callable[..., "Result"], call: _Call) -> None:
             result = job(progress)
     except TuningError as error:
         if error.result and error.result.stable:  # the nearest miss is worth seeing
-            _deliver(error.result, call)
+            deliver(error.result, call)
         elif error.result and call.as_json:
             present(call.as_json, error.result.to_dict)
         raise
-    _deliver(result, call)
+    deliver(result, call)
 
 
 @with_limit_options
@@ -172,9 +99,9 @@ def tune(
 
     With --for, it tunes the controller that you already have, and prints its settings.
     """
-    claim(out, force, *_FILES)
+    claim(out, force, *RESULT_FILES)
     model = _plant(plant, settings)
-    in_use = None if current is None else _given(current, target)
+    in_use = None if current is None else given_gains(current, target)
     of_the_search = opt.values(options)
     from gainsmith.tuning.design.task import Request
     from gainsmith.tuning.tune import Progress, tune
@@ -207,7 +134,7 @@ def tune(
             **request,
         )
 
-    _search(job, _Call(context.obj, as_json, out))
+    _search(job, Call(context.obj, as_json, out))
 
 
 def rerun(
@@ -221,9 +148,9 @@ def rerun(
     from gainsmith.tuning.results.loading import load
     from gainsmith.tuning.tune import rerun
 
-    claim(out, force, *_FILES)
+    claim(out, force, *RESULT_FILES)
     earlier = load(result)
-    _search(lambda progress: rerun(earlier, progress), _Call(context.obj, as_json, out))
+    _search(lambda progress: rerun(earlier, progress), Call(context.obj, as_json, out))
 
 
 def evaluate(
@@ -251,8 +178,8 @@ def evaluate(
     force: opt.Force = False,
 ) -> None:
     """Judge given gains on a plant."""
-    claim(out, force, *_FILES)
-    model, named = _plant(plant, settings), _given(gains, target)
+    claim(out, force, *RESULT_FILES)
+    model, named = _plant(plant, settings), given_gains(gains, target)
     from gainsmith.tuning.tune import evaluate
 
     result = evaluate(
@@ -267,7 +194,7 @@ def evaluate(
         target_options=opt.values(target_options),
     )
     plant_words = [plant.strip(), *(word for one in settings or () for word in ("--set", one))]
-    _deliver(result, _Call(context.obj, as_json, out, plant_words))
+    deliver(result, Call(context.obj, as_json, out, plant_words))
 
 
 def step(
@@ -279,7 +206,7 @@ def step(
     force: opt.Force = False,
 ) -> None:
     """Show a plant's own step response, metrics and margins."""
-    claim(out, force, *_FILES)
+    claim(out, force, *RESULT_FILES)
     model = _plant(plant, settings)
     from gainsmith.reports.diagram_tables import experiments_table, pairing_table
     from gainsmith.reports.loop_tables import open_loop_table, signals_table
@@ -297,56 +224,3 @@ def step(
     with then_save(out, lambda: _step_files(found), f"Saved the result and its figure in {out}"):
         present(as_json, found.to_dict, model.name, *tables)
         warn(found.warnings)
-
-
-def plot(
-    files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Saved results or rig logs, or their folders.")
-    ],
-    out: Annotated[
-        Path, opt.text("--out", "FILE", "Ends in .png, .svg or .pdf (default figure.png).")
-    ] = Path("figure.png"),
-    kind: Annotated[
-        str,
-        opt.text(
-            "--kind",
-            "NAME",
-            "response (the default), bode, nyquist, convergence, or tradeoff: the least load IAE "
-            "against Ms.",
-        ),
-    ] = "response",
-    labels: Annotated[
-        list[str] | None, opt.text("--label", "TEXT", "One for each file, in order.")
-    ] = None,
-    as_json: opt.Json = False,
-    force: opt.Force = False,
-) -> None:
-    """Overlay saved results, or rig logs and their IAE."""
-    from gainsmith.hardware.log import Recording
-    from gainsmith.reports.loop_tables import results_table
-    from gainsmith.reports.overlay import labelled, plot, with_controllers, with_current
-    from gainsmith.reports.style import format_of, rendered
-    from gainsmith.tuning.results.result import FORMAT, Result
-
-    claim(out.parent, force, out.name)
-    named = labelled(files, labels)
-    shown = named if labels else with_controllers(named)
-    file_format = format_of(out)
-    image = rendered(plot(*shown.values(), kind=kind, labels=[*shown]), file_format)
-    records: list[dict[str, object]]
-    if results := {name: one for name, one in shown.items() if isinstance(one, Result)}:
-        records = [
-            {"name": name, "cost": one.cost, "controller": one.task.controller.name}
-            for name, one in zip(named, results.values(), strict=True)
-        ]
-        table = results_table(with_current(results))
-    else:
-        records = [
-            {"name": name, "iae": one.iae, "duration": one.column("time")[-1]}
-            for name, one in named.items()
-            if isinstance(one, Recording)
-        ]
-        table = Table.of("", records, {"name": "run", "iae": "IAE (°C·s)", "duration": "seconds"})
-    document = {"format": FORMAT, "kind": "plot", "figure": str(out), "items": records}
-    with then_save(out.parent, lambda: {out.name: image}, f"Saved {out}"):
-        present(as_json, lambda: document, table)

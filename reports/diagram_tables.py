@@ -10,7 +10,7 @@ from gainsmith.tuning.analysis.diagrams.pairing import relative_gains
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.results.result import Result
 
-Experiments = Mapping[str, ExperimentMetrics]
+_Experiments = Mapping[str, ExperimentMetrics]
 _MOST_ROWS = 40  # past these, a signal that a step hardly moves is left out
 
 
@@ -24,7 +24,7 @@ def _loops_table(result: Result, whose: str) -> Table:
     return Table(f"Each loop, opened with the others closed{whose}", ["loop", *facts[0]], rows)
 
 
-def _setpoints_table(experiments: Experiments, whose: str) -> Table:
+def _setpoints_table(experiments: _Experiments, whose: str) -> Table:
     facts = {
         name: step_rows(one.step)
         for name, one in experiments.items()
@@ -36,7 +36,7 @@ def _setpoints_table(experiments: Experiments, whose: str) -> Table:
 
 
 def experiments_table(
-    plant: Plant, experiments: Experiments, title: str, with_iae: bool = True
+    plant: Plant, experiments: _Experiments, title: str, with_iae: bool = True
 ) -> Table:
     labels = {signal.name: signal.label for signal in plant.outputs}
     is_long = sum(len(one.iae) for one in experiments.values()) > _MOST_ROWS

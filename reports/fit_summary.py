@@ -4,23 +4,31 @@ from gainsmith.plants.identify import Identified
 from gainsmith.reports.tables import Table
 
 
-def what_was_taken(found: Identified, dt: float | None) -> list[str]:
+def columns_line(found: Identified, dt: float | None) -> str:
     columns = ", ".join(
         f"{role}: {name}" if name else f"{role}: every {dt:g} s"
         for role, name in found.columns.items()
         if name or (role == "time" and dt)
     )
+    return f"Took {columns}"
+
+
+def time_line(found: Identified) -> str:
     assumed = " (assumed)" if found.estimate.record.time_unit_assumed else ""
     duration = f"{found.duration:.6g} s"
     for unit, seconds in (("days", 86_400), ("h", 3600), ("min", 60)):
         if found.duration >= 2 * seconds:
             duration += f" ({found.duration / seconds:.3g} {unit})"
             break
-    return [f"Took {columns}", f"Time is in {found.time_unit}{assumed}; the log lasts {duration}"]
+    return f"Time is in {found.time_unit}{assumed}; the log lasts {duration}"
 
 
-def model_lines(found: Identified) -> list[str]:
-    lines = [f"{found.model} model {found.expression}, fit {found.fit:.1f} %"]
+def model_line(found: Identified) -> str:
+    return f"{found.model} model {found.expression}, fit {found.fit:.1f} %"
+
+
+def disturbance_and_noise_lines(found: Identified) -> list[str]:
+    lines = []
     if found.disturbance:
         lines.append(f"From the disturbance: {found.disturbance}")
     steps = f", in steps of {found.quantisation:.3g}" if found.quantisation else ""

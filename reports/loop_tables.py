@@ -14,7 +14,7 @@ from gainsmith.tuning.analysis.metrics import StepMetrics
 from gainsmith.tuning.results.open_loop import OpenLoop
 from gainsmith.tuning.results.result import Result
 
-Facts = dict[str, float | bool | None]  # by the labels of their rows
+_Facts = dict[str, float | bool | None]  # by the labels of their rows
 
 _STEP = {
     "final_value": "final value",
@@ -30,18 +30,18 @@ def short(value: float | None, digits: int = _DIGITS) -> float | None:
     return None if value is None else significant(value, digits)
 
 
-def step_facts(step: Mapping[str, float | None]) -> Facts:
+def step_facts(step: Mapping[str, float | None]) -> _Facts:
     return {label: step[name] for name, label in _STEP.items()}
 
 
-def _step(found: Result | OpenLoop, units: Units) -> Facts:
+def _step(found: Result | OpenLoop, units: Units) -> _Facts:
     step = found.step
     if found.plant.regulator:
         return {_STEP["settling_time"]: short(step.settling_time)}
     return step_rows(step, units.output)
 
 
-def step_rows(step: StepMetrics, unit: str = "") -> Facts:
+def step_rows(step: StepMetrics, unit: str = "") -> _Facts:
     over, under = (share and round(share, 1) for share in (step.overshoot, step.undershoot))
     return {
         with_unit(_STEP["final_value"], unit): short(step.final_value, 4),
@@ -56,7 +56,7 @@ def _has_stable_poles(margins: Margins) -> bool:
     return margins.ms is not None
 
 
-def margin_facts(margins: Margins) -> Facts:
+def margin_facts(margins: Margins) -> _Facts:
     """A stable loop's missing gain or phase margin is infinite. All else is then undefined."""
     missing = math.inf if _has_stable_poles(margins) else None
     values = {
@@ -71,20 +71,20 @@ def margin_facts(margins: Margins) -> Facts:
     return {label: short(value) for label, value in values.items()}
 
 
-def _from_cold(result: Result) -> Facts:
+def _from_cold(result: Result) -> _Facts:
     if result.cold_overshoot is None:
         return {}
     return {"cold-start overshoot (%)": short(round(result.cold_overshoot, 1))}
 
 
-def _load(result: Result, units: Units) -> Facts:
+def _load(result: Result, units: Units) -> _Facts:
     return {
         with_unit("load IAE", units.load_iae): short(result.load.iae),
         with_unit("load peak", units.of_both("{y}/{u}")): short(result.load.peak),
     }
 
 
-def _noise(result: Result, units: Units) -> Facts:
+def _noise(result: Result, units: Units) -> _Facts:
     facts = {
         with_unit("control noise", units.input): result.control_noise,
         "control noise (% of range)": noise_share(result),
@@ -92,13 +92,13 @@ def _noise(result: Result, units: Units) -> Facts:
     return {label: short(value) for label, value in facts.items() if value is not None}
 
 
-def _cost(result: Result) -> Facts:
+def _cost(result: Result) -> _Facts:
     cost = short(result.cost, _DIGITS_OF_A_COST) if result.stable else None
     return {f"cost ({result.task.cost_name})": cost}
 
 
-def _stability(result: Result, any_runs_away: bool) -> Facts:
-    facts: Facts = {"stable": result.stable}
+def _stability(result: Result, any_runs_away: bool) -> _Facts:
+    facts: _Facts = {"stable": result.stable}
     if any_runs_away:
         facts["stable for small steps"] = _has_stable_poles(result.margins)
     if result.task.constrained:

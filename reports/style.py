@@ -17,7 +17,7 @@ from gainsmith.plants.model import Array
 from gainsmith.tuning.results.storage import write_atomically
 
 
-class Stroke(TypedDict):
+class _Stroke(TypedDict):
     color: str
     linestyle: str
 
@@ -69,7 +69,7 @@ _RC: Any = {
 }
 
 
-def line(index: int) -> Stroke:
+def line(index: int) -> _Stroke:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 

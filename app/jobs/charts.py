@@ -35,7 +35,8 @@ def _title(plant: Plant, view: View) -> str:
     if plant.has_equations or plant.regulator:
         return view.title
     unit = plant.inputs[0].unit if view.is_load else plant.outputs[plant.scored[0]].unit
-    return f"{view.title} of {view.size:g} {unit}".strip() + " at the input" * view.is_load
+    title = f"{view.title} of {view.size:g} {unit}".strip()
+    return f"{title} at the input" if view.is_load else title
 
 
 @lru_cache(maxsize=32)
@@ -45,11 +46,12 @@ def _window(result: Result, view: View) -> float:
     if not (result.stable or view.name):
         run = _response(result, view.is_load, seconds)
         reach = np.fmax.accumulate(np.abs(run.output))
-        while (
-            0
-            < _MOST_GROWTH * np.interp(seconds / 2, run.t, reach)
-            < np.interp(seconds, run.t, reach)
-        ):
+
+        def growth_is_steep(until: float) -> bool:
+            halfway, at_the_end = np.interp([until / 2, until], run.t, reach)
+            return bool(0 < _MOST_GROWTH * halfway < at_the_end)
+
+        while growth_is_steep(seconds):
             seconds *= 0.8
     return seconds
 
@@ -160,7 +162,8 @@ def bode_loops(results: Sequence[Result]) -> list[Message]:
 
 def nyquist_loops(results: Sequence[Result]) -> list[Message]:
     """Each of a diagram's loops; of two areas, the one with the higher Ms."""
-    plant, loops = results[0].plant, dict[int, list[Message]]()
+    plant = results[0].plant
+    loops: dict[int, list[Message]] = {}
     for design, result in _with_feedback(results).items():
         for loop, (_, points, ms) in enumerate(nyquist_curves("", result)):
             near = np.where(np.abs(points) < 50, points, np.nan)

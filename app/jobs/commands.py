@@ -40,7 +40,10 @@ def _design_options(source: Source, design: Design) -> list[str]:
         "--budget": str(design.budget or ""),
         "--seed": str(design.seed or ""),
     }
-    return [*_options(options), *(["--robust"] if is_preset and design.mode == SLIDERS else [])]
+    words = _options(options)
+    if is_preset and design.mode == SLIDERS:
+        words.append("--robust")
+    return words
 
 
 def commands(source: Source, design: Design, limits: Mapping[str, float]) -> list[str]:

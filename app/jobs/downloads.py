@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import PurePath
 
 from gainsmith.app.jobs.form import Form, blaming, optional_number
-from gainsmith.app.jobs.sources import Source, fit_of
+from gainsmith.app.jobs.sources import Source, fit_of, fitted_recipe
 from gainsmith.app.jobs.wording import about_the_code
 from gainsmith.app.protocol import Message
 from gainsmith.controllers.export import SETTINGS, SUFFIXES
+from gainsmith.plants.model_file import model_text
 from gainsmith.reports.overlay import plot
 from gainsmith.reports.response_csv import result_csv
 from gainsmith.reports.style import FORMATS, rendered
@@ -69,7 +70,7 @@ def _data(source: Source, result: Result, what: str) -> str | bytes:
         case "csv":
             return result_csv(result)
         case "model":
-            return fit_of(source).to_toml()
+            return model_text(fitted_recipe(source))
         case "source":
             with source.opened() as path:
                 return path.read_bytes()

@@ -17,7 +17,7 @@ from gainsmith.plants.logs.log import Log
 from gainsmith.plants.logs.record import Record, record_of
 from gainsmith.plants.model import Array
 from gainsmith.plants.parameters import number
-from gainsmith.reports.fit_summary import model_lines, parameters_table, what_was_taken
+from gainsmith.reports.fit_summary import disturbance_and_noise_lines, parameters_table, time_line
 
 _ROLES = ("time", "input", "output", "setpoint", "disturbance")
 _MOST_COLUMNS_DRAWN = 6
@@ -77,7 +77,7 @@ def _by_time(record: Record) -> Message:
     }
 
 
-def _fit(found: Identified, began: float, dt: float | None) -> Message:
+def _fit(found: Identified, began: float) -> Message:
     estimate, t = found.estimate, found.estimate.record.t + began
     lines = [_line("model", t, estimate.predicted)]
     if estimate.rival_predicted is not None:
@@ -90,8 +90,8 @@ def _fit(found: Identified, began: float, dt: float | None) -> Message:
         "lines": lines,
         "words": [
             f"{found.model.capitalize()}, with a fit of {found.fit:.1f} %",
-            *model_lines(found)[1:],
-            *what_was_taken(found, dt)[1:],
+            *disturbance_and_noise_lines(found),
+            time_line(found),
         ],
         "table": table(parameters_table(found)),
         "warnings": [*map(for_the_page, found.warnings)],
@@ -115,4 +115,4 @@ def show_log(source: Source, say: Say) -> None:
     say({"log": {**columns, **_by_time(whole)}})
     found = fit_of(source)
     start = optional_number("start", given.get("start", "")) or 0.0
-    say({"fit": _fit(found, whole.t[whole.t >= start].min(initial=whole.t[-1]), dt)})
+    say({"fit": _fit(found, whole.t[whole.t >= start].min(initial=whole.t[-1]))})

@@ -11,7 +11,7 @@ from gainsmith.app.jobs.form import blaming
 from gainsmith.app.jobs.sources import Source, plant_of
 from gainsmith.app.protocol import Say
 from gainsmith.cli import options as opt
-from gainsmith.cli.pasted_settings import pasted_settings
+from gainsmith.cli.pasted_settings import given_gains
 from gainsmith.tuning.by_eye.sketch import sketch
 from gainsmith.tuning.by_eye.sliders import MIDDLE, Position, sliders_round
 from gainsmith.tuning.design.controller_choice import with_target
@@ -45,7 +45,8 @@ def _reporting(say: Say) -> Progress:
         nonlocal reported, least
         is_due = time.monotonic() - reported > _BETWEEN_REPORTS
         if best < CEILING and (best < least or is_due):
-            points.append((spent, least := best))
+            least = best
+            points.append((spent, best))
         if is_due:
             reported = time.monotonic()
             say({"progress": {"spent": spent, "budget": budget, "points": [*points]}})
@@ -65,11 +66,7 @@ def _evaluated(source: Source, design: Design) -> Result:
     with blaming("gains", *_NEEDED_BY_TARGETS):
         if not design.gains:
             raise ValueError("no gains were given; type or paste them")
-        given = (
-            pasted_settings(design.gains, design.target)
-            if design.target
-            else opt.gains(design.gains)
-        )
+        given = given_gains(design.gains, design.target or None)
         return evaluate(
             plant_of(source),
             given,

@@ -84,7 +84,7 @@ def _fit_of(source: Source) -> Identified:
         return optional_number(name, given.get(name, ""))
 
     with blaming("log"), source.opened() as path:
-        found = identify(
+        return identify(
             path,
             time=given.get("time"),
             input=given.get("input"),
@@ -98,7 +98,11 @@ def _fit_of(source: Source) -> Identified:
             start=number("start"),
             end=number("end"),
         )
-    return replace(found, _name=PurePath(source.name).stem)
+
+
+def fitted_recipe(source: Source) -> dict[str, object]:
+    """Under the user's name for the log, and not that of our copy."""
+    return fit_of(source).recipe | {"name": PurePath(source.name).stem}
 
 
 def saved_result(source: Source) -> Result:
@@ -123,7 +127,7 @@ def _typed(source: Source) -> Plant:
 def as_it_comes(source: Source) -> Plant:
     """Without the page's settings."""
     if source.is_log:
-        return plant(fit_of(source))
+        return from_recipe(fitted_recipe(source))
     if source.is_saved_result:
         return from_recipe(saved_result(source).plant.recipe)
     if not source.path:

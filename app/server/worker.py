@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gainsmith.app.protocol import CANCEL, DONE, failure, line
 
-Deliver = Callable[[bytes], Awaitable[None]]
+_Deliver = Callable[[bytes], Awaitable[None]]
 
 _GRACE = 3.0  # seconds for a job to stop by itself, as one that is compiling cannot
 _LONGEST_LINE = 2**27
@@ -34,7 +34,7 @@ class Worker:
         self._turn = asyncio.Lock()
         self._is_ready = self._is_closed = False
 
-    async def run(self, request: bytes, deliver: Deliver, abandoned: asyncio.Task[None]) -> None:
+    async def run(self, request: bytes, deliver: _Deliver, abandoned: asyncio.Task[None]) -> None:
         async with self._taking_a_turn(deliver):
             if not (process := await self._ready(deliver)):
                 await deliver(_STOPPED)
@@ -52,7 +52,7 @@ class Worker:
             await relay
 
     @contextlib.asynccontextmanager
-    async def _taking_a_turn(self, deliver: Deliver) -> AsyncIterator[None]:
+    async def _taking_a_turn(self, deliver: _Deliver) -> AsyncIterator[None]:
         try:
             await asyncio.wait_for(self._turn.acquire(), _PATIENCE)
         except TimeoutError:
@@ -78,7 +78,7 @@ class Worker:
             start_new_session=True,  # so that Ctrl-C reaches the server alone
         )
 
-    async def _ready(self, deliver: Deliver) -> Process | None:
+    async def _ready(self, deliver: _Deliver) -> Process | None:
         if self._is_closed:
             return None
         if not self._process or self._process.returncode is not None:
@@ -88,7 +88,7 @@ class Worker:
             self._is_ready = True
         return self._process
 
-    async def _relay(self, process: Process, deliver: Deliver) -> None:
+    async def _relay(self, process: Process, deliver: _Deliver) -> None:
         assert process.stdout
         while (message := await process.stdout.readline()) != DONE:
             if not message.endswith(b"\n"):

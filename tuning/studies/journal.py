@@ -38,7 +38,7 @@ class NotStoredError(OSError):
         self.add_note("Not all runs were stored; the same command makes those again.")
 
 
-class Journal:
+class _Journal:
     """A full disk does not end a study: lines wait in memory, and `failure` says why.
 
     A run that is made again has a second line, and the later one counts.
@@ -95,7 +95,7 @@ def as_stored(chosen: Sequence[Entry], folder: Path) -> list[Entry]:
         return [*chosen]
 
 
-def _prepare(folder: Path, settings: Mapping[str, object], force: bool) -> Journal:
+def _prepare(folder: Path, settings: Mapping[str, object], force: bool) -> _Journal:
     """The journal: the stored study's if it has these settings, or a new one."""
     described, runs = folder / "study.json", folder / "runs.jsonl"
     wanted = plain({"format": FORMAT, "kind": "study-settings", **settings})
@@ -106,22 +106,22 @@ def _prepare(folder: Path, settings: Mapping[str, object], force: bool) -> Journ
                 f"{folder} holds a study with other {' and '.join(other)}, so it cannot be "
                 "resumed; choose another folder, or start afresh with --force"
             )
-        return Journal(runs, stored.get("revision", 1))
+        return _Journal(runs, stored.get("revision", 1))
     if not force and (runs.exists() or (folder / "result.json").exists()):
         raise FileExistsError(f"{folder} holds an earlier result; choose another, or use --force")
     write_files({runs: "", described: json_text({**wanted, "revision": REVISION})})
-    return Journal(runs)
+    return _Journal(runs)
 
 
 @contextmanager
 def open_journal(
     folder: Path | None, settings: Mapping[str, object], force: bool
-) -> Iterator[Journal]:
+) -> Iterator[_Journal]:
     """Resume the study in `folder` if it has these settings; with `force`, start afresh.
 
     Without a folder, the journal keeps nothing.
     """
-    journal = Journal(None)
+    journal = _Journal(None)
     with ExitStack() as stack:
         try:
             if folder is not None:

@@ -17,10 +17,10 @@ from gainsmith.tuning.studies.runs import Job, Run
 MAX_RUNS = 1_000_000
 _TRIES = 2
 Progress = Callable[[int, int], None]
-Methods = Mapping[str, tuple[str | Algorithm, Mapping[str, object]]]
+_Methods = Mapping[str, tuple[str | Algorithm, Mapping[str, object]]]
 
 
-class Finished(NamedTuple):
+class _Finished(NamedTuple):
     """`runs` are in a fixed order whatever the engine. `unstored` is why some are not on disk."""
 
     settings: dict[str, object]
@@ -31,7 +31,7 @@ class Finished(NamedTuple):
 
 def checked_methods(
     optimizers: Iterable[str | Algorithm], options: Mapping[str, Mapping[str, object]]
-) -> Methods:
+) -> _Methods:
     given = {ALIASES.get(key, key): value for key, value in options.items()}
     methods = {}
     for method in optimizers:
@@ -51,14 +51,14 @@ def checked_methods(
 
 def run_all(
     chosen: Sequence[Entry],
-    methods: Methods,
+    methods: _Methods,
     seeds: range,
     jobs: int | None,
     scheduler: str | None,
     out: str | os.PathLike[str] | None,
     force: bool,
     progress: Progress | None,
-) -> Finished:
+) -> _Finished:
     total = len(chosen) * len(methods) * len(seeds)
     if total > MAX_RUNS:
         raise ValueError(f"the study has {total:,} runs, past the limit of {MAX_RUNS:,}; split it")
@@ -91,4 +91,4 @@ def run_all(
                     done[run.key] = run
                     report(len(done), total)
     in_order = tuple(done[key] for key in jobs_by_key)
-    return Finished(settings, in_order, journal.failure, journal.revision)
+    return _Finished(settings, in_order, journal.failure, journal.revision)

@@ -27,7 +27,7 @@ _ALIKE = 0.02  # two limits on Ms this near need only one tuning
 _EVALUATIONS_PER_GAIN = 250  # to polish what the pilot search has found
 
 
-class Point(NamedTuple):
+class _Point(NamedTuple):
     """The best tuning that was found with Ms at most `max_ms`."""
 
     max_ms: float
@@ -42,7 +42,7 @@ class Tradeoff:
     They all keep to `limits` and `bounds`, and to any filter time in `fixed`.
     """
 
-    points: tuple[Point, ...]
+    points: tuple[_Point, ...]
     out_of_reach: float | None
     limits: Mapping[str, float]
     bounds: Bounds
@@ -167,10 +167,10 @@ def _tuned(result: Result, request: Request, max_ms: float) -> Result | None:
     return found
 
 
-def _best_under(max_ms: float, tunings: list[Result]) -> Point | None:
+def _best_under(max_ms: float, tunings: list[Result]) -> _Point | None:
     """Gains that meet a lower limit on Ms meet this one too, so the curve can only fall."""
     within = [
-        Point(max_ms, one.load.iae, one.gains)
+        _Point(max_ms, one.load.iae, one.gains)
         for one in tunings
         if one.load.iae is not None and MS.is_met(one.margins.ms or math.inf, max_ms)
     ]
