@@ -12,16 +12,29 @@ def open_page(
         str | None,
         Argument(
             metavar="[PLANT or LOG]",
-            help="What to open first: a log, a model file, a saved result, a preset or an "
-            "expression.",
+            help="Give a log, a model file, a saved result, a preset or a transfer function "
+            "to open "
+            "first.",
         ),
     ] = None,
     port: Annotated[
-        int, Option("--port", metavar="N", min=0, max=65535, help="0 takes any that is free.")
+        int,
+        Option(
+            "--port",
+            metavar="N",
+            min=0,
+            max=65535,
+            help="Serve the page on this port; 0 takes any that is free.",
+        ),
     ] = 0,
-    no_browser: Annotated[bool, opt.switch("--no-browser", "Only print the address.")] = False,
+    no_browser: Annotated[
+        bool, opt.switch("--no-browser", "Print the address, and open no browser.")
+    ] = False,
 ) -> None:
-    """Open a page to tune by eye, served to this computer alone. Ctrl-C ends it."""
+    """Open a page in your browser to tune by eye.
+
+    The page is served to this computer alone, until you press Ctrl-C.
+    """
     from gainsmith.app.server.serving import serve
 
     serve(plant, port, open_browser=not no_browser)

@@ -130,11 +130,16 @@ def _table(title: str, entries: Mapping[str, str]) -> Table:
 def show(
     name: Annotated[
         str | None,
-        Argument(metavar="[NAME]", help="A section, a preset, a target or an optimizer."),
+        Argument(
+            metavar="[NAME]",
+            help="Give a section (plants, controllers, targets, costs, optimizers, problems, "
+            "suites or "
+            "papers) to see it alone, or a preset, a target or an optimizer to see its settings.",
+        ),
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Name the plants, controllers, targets, costs, optimizers and problems."""
+    """List the names that the other commands take."""
     sections = _details(name) if name else None
     if sections is None:
         sections = _everything()

@@ -3,47 +3,66 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
-
 from gainsmith.cli import options as opt
 from gainsmith.cli.output import claim, present, then_save, warn
 
 
 def export(
-    result: Annotated[Path, Argument(metavar="RESULT", help="A result.json, or its folder.")],
+    result: opt.SavedResult,
     to: Annotated[
         str,
         opt.text(
             "--to",
             "c|python|st|settings",
-            "The language, where st is IEC 61131-3 structured text; or the settings of its target.",
+            "Choose the language, where st is IEC 61131-3 structured text. For a result tuned "
+            "with --for, settings gives the text to paste.",
         ),
     ],
     dt: Annotated[
         float | None,
-        opt.text("--dt", "SECONDS", "The controller's period (default: the plant's sample_time)."),
+        opt.text(
+            "--dt",
+            "SECONDS",
+            "Give the time between calls of the code (default: the plant's sample_time).",
+        ),
     ] = None,
     name: Annotated[
-        str, opt.text("--name", "NAME", "Of the file and its identifiers (default pid).")
+        str, opt.text("--name", "NAME", "Name the file and its identifiers (default pid).")
     ] = "pid",
     area: Annotated[
-        int | None, opt.text("--area", "N", "For LFC gains that differ by area.")
+        int | None,
+        opt.text("--area", "N", "Choose area 1 or 2, if the LFC areas have different gains."),
     ] = None,
     loop: Annotated[
-        int | None, opt.text("--loop", "N", "One loop of a diagram (default: all of them).")
+        int | None,
+        opt.text("--loop", "N", "Choose one loop of a diagram, from 1 (default: all of them)."),
     ] = None,
     limits: Annotated[
         list[str] | None,
-        opt.text("--set", "NAME=VALUE", "u_min, u_max or rate_limit (default: the plant's)."),
+        opt.text(
+            "--set",
+            "NAME=VALUE",
+            "Limit the code's output, as in u_min=0,u_max=255 or rate_limit=10 (default: the "
+            "plant's limits).",
+        ),
     ] = None,
     as_json: opt.Json = False,
     out: Annotated[
         Path | None,
-        opt.text("--out", "DIR", "Write the file here, or to this file, and not to stdout."),
+        opt.text(
+            "--out",
+            "DIR",
+            "Write the code into this folder, or to this file, instead of printing it.",
+        ),
     ] = None,
     force: opt.Force = False,
 ) -> None:
-    """Write a result's sampled controller as source code."""
+    """Write a saved result's controller as source code.
+
+    \b
+    For example, with the folder that a tuning saved:
+      gainsmith export tuned --to c --dt 0.01
+    """
     from gainsmith.controllers.export import SETTINGS, SUFFIXES
     from gainsmith.tuning.results.deploy import checked_limits, export, export_warnings
     from gainsmith.tuning.results.loading import load

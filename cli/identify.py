@@ -28,36 +28,70 @@ def _files(found: "Identified") -> dict[str, str | bytes]:
 
 def identify(
     log: Annotated[
-        Path, Argument(metavar="LOG", help="CSV or other delimited text, xlsx, or MAT.")
+        Path,
+        Argument(
+            metavar="LOG",
+            help="Give the log: CSV or other delimited text, saved serial output, a Marlin or "
+            "Klipper "
+            "log, xlsx, or MAT.",
+        ),
     ],
-    time: Annotated[_Column, opt.text("--time", "COL", "A name, or a position from 1.")] = None,
+    time: Annotated[_Column, opt.text("--time", "COL", "Name the column of the time.")] = None,
     source: Annotated[
-        _Column, opt.text("--input", "COL", "What drives the plant: the controller's output.")
+        _Column,
+        opt.text(
+            "--input",
+            "COL",
+            "Name the column of what drives the plant, such as the heater's power. In a closed "
+            "loop, that is the controller's output.",
+        ),
     ] = None,
-    output: Annotated[_Column, opt.text("--output", "COL", "What is measured.")] = None,
+    output: Annotated[
+        _Column,
+        opt.text(
+            "--output", "COL", "Name the column of what is measured, such as the temperature."
+        ),
+    ] = None,
     setpoint: Annotated[
-        _Column, opt.text("--setpoint", "COL", "The set point, if a controller was running.")
+        _Column,
+        opt.text(
+            "--setpoint", "COL", "Name the column of the set point, if a controller was running."
+        ),
     ] = None,
     disturbance: Annotated[
-        _Column, opt.text("--disturbance", "COL", "Something else that moves the output.")
+        _Column,
+        opt.text(
+            "--disturbance",
+            "COL",
+            "Name the column of anything else that moves the output, such as a fan.",
+        ),
     ] = None,
     dt: Annotated[
-        float | None, opt.text("--dt", "SECONDS", "Between rows, in place of a time column.")
+        float | None,
+        opt.text(
+            "--dt", "SECONDS", "Give the time between rows, if the log has no column of the time."
+        ),
     ] = None,
     time_unit: Annotated[
-        str | None, opt.text("--time-unit", "UNIT", "Of the time column: us, ms, s, min or h.")
+        str | None,
+        opt.text("--time-unit", "UNIT", "Give the unit of the times: us, ms, s, min or h."),
     ] = None,
     input_before: Annotated[
         float | None,
         opt.text(
             "--input-before",
             "X",
-            "The input just before the first row. The output is taken to have settled there, "
-            "unless the log shows that it had not.",
+            "Give the input just before the first row, if the log starts at the step. The output "
+            "is taken to have settled there, unless the log shows that it had not.",
         ),
     ] = None,
     model: Annotated[
-        str | None, opt.text("--model", "NAME", "first-order, second-order or integrating.")
+        str | None,
+        opt.text(
+            "--model",
+            "NAME",
+            "Choose first-order, second-order or integrating (default: the simplest that fits).",
+        ),
     ] = None,
     start: Annotated[
         float | None, opt.text("--start", "SECONDS", "Fit from this long after the first row.")
@@ -66,10 +100,22 @@ def identify(
         float | None, opt.text("--end", "SECONDS", "Fit until this long after the first row.")
     ] = None,
     as_json: opt.Json = False,
-    out: opt.Out = None,
+    out: Annotated[
+        Path | None,
+        opt.text("--out", "DIR", "Save model.toml, which tune takes, and a figure in this folder."),
+    ] = None,
     force: opt.Force = False,
 ) -> None:
-    """Fit a model with dead time to a measured log."""
+    """Fit a model with dead time to a measured log.
+
+    \b
+    Save the model, and then tune for it:
+      gainsmith identify log.csv --out model
+      gainsmith tune model/model.toml
+
+    The best log starts at rest, steps the input, and goes on until the output settles. Columns are
+    found by their names. Where that fails, give each COL as a name, or as a position from 1.
+    """
     from gainsmith.plants.identify import identify
     from gainsmith.reports.fit_summary import (
         columns_line,

@@ -68,7 +68,18 @@ def _root(
 ) -> None:
     """Tune PID gains, see how fragile they are, and try them on a heat-flow bench.
 
-    Start with: gainsmith tune avr --out avr
+    \b
+    To see it work:
+      gainsmith tune avr --out avr
+    With a transfer function and a specification:
+      gainsmith tune "1/(s+1)^3" --max-overshoot 10 --max-settling-time 12
+    With a measured log:
+      gainsmith identify log.csv --out model
+      gainsmith tune model/model.toml
+    To compare optimizers on a plant:
+      gainsmith compare lfc --optimizers auto,ssa
+
+    Each command has its own help, as in `gainsmith tune --help`.
     """
 
 

@@ -31,16 +31,22 @@ Plant = Annotated[
     str,
     Argument(
         metavar="PLANT",
-        help="avr, lfc, hfe, a model file or block diagram, or an expression in s or z such as "
-        '"2*exp(-3s)/(10s+1)" or "tf(2,[10 1])".',
+        help="Give a preset (avr, lfc or hfe), a model file or block diagram (.toml), or a "
+        'transfer function in s or z within quotes, such as "2*exp(-3s)/(10s+1)" or "tf(2,[10 '
+        '1])".',
     ),
+]
+SavedResult = Annotated[
+    Path,
+    Argument(metavar="RESULT", help="Give the folder that --out made, or the result.json in it."),
 ]
 Settings = Annotated[
     list[str] | None,
     text(
         "--set",
         "NAME=VALUE",
-        "Change a setting, as in ka=20 or u_max=5; `gainsmith list avr` names them.",
+        "Change a setting of the plant, as in ka=20 or u_min=0,u_max=255. `gainsmith list "
+        "avr` names those of avr and those of any plant.",
     ),
 ]
 Controller = Annotated[
@@ -48,8 +54,8 @@ Controller = Annotated[
     text(
         "--controller",
         "NAME",
-        'Such as pi, pid, 2dof-pid or fopid, or a formula such as "k*(s+z)/(s+p)"; '
-        "`gainsmith list controllers` names them.",
+        "Choose the control law, such as pi, pid, 2dof-pid or fopid, or type a formula such "
+        'as "k*(s+z)/(s+p)". `gainsmith list controllers` names them.',
     ),
 ]
 ControllerOptions = Annotated[
@@ -57,7 +63,7 @@ ControllerOptions = Annotated[
     text(
         "--controller-option",
         "NAME=VALUE",
-        "How a fractional power is approximated, as in order=5,low=1e-3,high=1e3.",
+        "Set how a fractional power is approximated, as in order=5,low=1e-3,high=1e3.",
     ),
 ]
 Target = Annotated[
@@ -65,46 +71,85 @@ Target = Annotated[
     text(
         "--for",
         "NAME",
-        "The controller that you have, such as klipper, arduino-pid or siemens: its own law, names "
-        "and units. `gainsmith list targets` names them.",
+        "Name the controller that you already have, such as klipper, arduino-pid or siemens, "
+        "to use its own law, names and units. `gainsmith list targets` names them.",
     ),
 ]
 TargetOptions = Annotated[
     list[str] | None,
-    text("--target-option", "NAME=VALUE", "Such as span=200; `gainsmith list NAME` names them."),
+    text(
+        "--target-option",
+        "NAME=VALUE",
+        "Set an option of the controller named by --for, as in heater=heater_bed or span=200. "
+        "`gainsmith list NAME` names them.",
+    ),
 ]
 Cost = Annotated[
     str | None,
-    text("--cost", "NAME", "itae, itse, iae, ise, fd, gaing, iae-rise-settle or load-iae."),
+    text(
+        "--cost",
+        "NAME",
+        "Choose the cost: itae, itse, iae, ise, fd, gaing, iae-rise-settle or load-iae. "
+        "`gainsmith list costs` explains them.",
+    ),
 ]
 CostOptions = Annotated[
-    list[str] | None, text("--cost-option", "NAME=VALUE", "Such as weight=10,band=0.002 for fd.")
+    list[str] | None,
+    text(
+        "--cost-option",
+        "NAME=VALUE",
+        "Set an option of the cost, as in weight=10,band=0.002 for fd.",
+    ),
 ]
-Horizon = Annotated[float | None, text("--horizon", "SECONDS", "How long to simulate.")]
-Bounds = Annotated[list[str] | None, text("--bound", "GAIN=LOW:HIGH", "Such as kp=0:5.")]
+Horizon = Annotated[float | None, text("--horizon", "SECONDS", "Simulate for this long.")]
+Bounds = Annotated[
+    list[str] | None,
+    text("--bound", "GAIN=LOW:HIGH", "Search for a gain only in this range, as in kp=0:5,ki=0:1."),
+]
 Robust = Annotated[
     bool,
-    switch("--robust", "Tune a preset as your own plant: least load IAE under the default limits."),
+    switch(
+        "--robust",
+        "Tune a preset as if it were your own plant, for the least load IAE under the default "
+        "limits.",
+    ),
 ]
 Uncertainty = Annotated[
     list[str] | None,
     text(
-        "--uncertainty", "NAME=SHARE", "Hold the constraints over gain=20%,delay=20% and the like."
+        "--uncertainty",
+        "NAME=SHARE",
+        "Meet the limits even if the plant is off by this much, as in gain=20%,delay=20%.",
     ),
 ]
 Filter = Annotated[
-    float | None, text("--filter", "SECONDS", "Fix the derivative's filter time; 0 is ideal.")
+    float | None,
+    text(
+        "--filter",
+        "SECONDS",
+        "Fix the time of the derivative's filter; 0 gives an ideal derivative.",
+    ),
 ]
 PerArea = Annotated[bool, switch("--per-area", "Give each LFC area, or each loop, its own gains.")]
-Budget = Annotated[int | None, text("--budget", "N", "Cost evaluations a run.")]
-Seed = Annotated[int, text("--seed", "N", "The same seed gives the same result (default 0).")]
+Budget = Annotated[
+    int | None, text("--budget", "N", "Let each search evaluate the cost this many times.")
+]
+Seed = Annotated[
+    int, text("--seed", "N", "Seed the search; the same seed gives the same result (default 0).")
+]
 OptimizerOptions = Annotated[
     list[str] | None,
-    text("--option", "NAME=VALUE", "A parameter of the optimizer, such as population=30."),
+    text(
+        "--option",
+        "NAME=VALUE",
+        "Set an option of the optimizer, as in population=30. `gainsmith list NAME` names them.",
+    ),
 ]
 Json = Annotated[bool, switch("--json", "Print one JSON object and nothing else.")]
-Out = Annotated[Path | None, text("--out", "DIR", "Save the result, figures and CSV here.")]
-Force = Annotated[bool, switch("--force", "Overwrite what is there.")]
+Out = Annotated[
+    Path | None, text("--out", "DIR", "Save the result and its figures in this folder.")
+]
+Force = Annotated[bool, switch("--force", "Overwrite the files that are already at --out.")]
 
 
 def pairs(items: Iterable[str] | None, separator: str, example: str) -> dict[str, str]:

@@ -12,27 +12,41 @@ from gainsmith.reports.tables import Table
 
 def plot(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Saved results or rig logs, or their folders.")
+        list[Path],
+        Argument(
+            metavar="FILE...", help="Give saved results or rig logs, or the folders that hold them."
+        ),
     ],
     out: Annotated[
-        Path, opt.text("--out", "FILE", "Ends in .png, .svg or .pdf (default figure.png).")
+        Path,
+        opt.text(
+            "--out", "FILE", "Save the figure in this .png, .svg or .pdf file (default figure.png)."
+        ),
     ] = Path("figure.png"),
     kind: Annotated[
         str,
         opt.text(
             "--kind",
             "NAME",
-            "response (the default), bode, nyquist, convergence, or tradeoff: the least load IAE "
-            "against Ms.",
+            "Choose the figure: response (the default), bode, nyquist, convergence, or tradeoff, "
+            "which is the least load IAE against Ms.",
         ),
     ] = "response",
     labels: Annotated[
-        list[str] | None, opt.text("--label", "TEXT", "One for each file, in order.")
+        list[str] | None,
+        opt.text(
+            "--label", "TEXT", "Name a curve in the legend. Repeat it for each file, in order."
+        ),
     ] = None,
     as_json: opt.Json = False,
     force: opt.Force = False,
 ) -> None:
-    """Overlay saved results, or rig logs and their IAE."""
+    """Draw saved results, or rig logs, in one figure.
+
+    \b
+    For example, with the folders that two tunings saved:
+      gainsmith plot first second --kind bode --out bode.pdf
+    """
     from gainsmith.hardware.log import Recording
     from gainsmith.reports.loop_tables import results_table
     from gainsmith.reports.overlay import labelled, plot, with_controllers, with_current

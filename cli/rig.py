@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 _Folder = Annotated[
     Path | None,
-    opt.text("--out", "DIR", "For log.csv, the result and the figure (default rig-DATE-TIME)."),
+    opt.text(
+        "--out",
+        "DIR",
+        "Save log.csv, the result and the figure in this folder (default rig-DATE-TIME).",
+    ),
 ]
 _FACTS = {
     "samples": "samples", "overruns": "late samples", "retries": "retried exchanges",
@@ -93,13 +97,22 @@ def _perform(
 
 def run(
     setpoint: Annotated[
-        str, opt.text("--setpoint", "X|SECONDS:X,...", "In °C, or a schedule such as 0:30,60:35.")
+        str,
+        opt.text(
+            "--setpoint",
+            "X|SECONDS:X,...",
+            "Give the temperature to hold in °C, or a schedule such as 0:30,60:35.",
+        ),
     ],
     gains: Annotated[
-        str | None, opt.text("--gains", "kp=X,ki=X", "Parallel form, in heater units and °C.")
+        str | None,
+        opt.text(
+            "--gains", "kp=X,ki=X", "Give the gains in parallel form, in heater units and °C."
+        ),
     ] = None,
     result: Annotated[
-        Path | None, opt.text("--result", "FILE", "Take the gains from a saved result.")
+        Path | None,
+        opt.text("--result", "FILE", "Take the gains from a saved result, in place of --gains."),
     ] = None,
     duration: ro.Duration = None,
     rig: ro.RigName = "sim",
@@ -119,7 +132,12 @@ def run(
         ),
     ] = False,
 ) -> None:
-    """Hold a set point in closed loop."""
+    """Hold a set point in closed loop.
+
+    \b
+    For example, on the simulated rig:
+      gainsmith rig run --setpoint 30 --gains kp=0.4,ki=0.1 --fast
+    """
     from gainsmith.bench.plans import closed_loop
     from gainsmith.tuning.results.loading import load
 
@@ -134,7 +152,8 @@ def run(
 
 def step(
     heater: Annotated[
-        float | None, opt.text("--heater", "X", "The level to step to (default 40 % of the most).")
+        float | None,
+        opt.text("--heater", "X", "Step the heater to this level (default: 40 % of its most)."),
     ] = None,
     duration: ro.Duration = None,
     rig: ro.RigName = "sim",
@@ -149,7 +168,7 @@ def step(
     out: _Folder = None,
     force: opt.Force = False,
 ) -> None:
-    """Step the heater in open loop, for `identify`.
+    """Step the heater in open loop, to make a log for `identify`.
 
     The heater stays off for the first twentieth of the time.
     """
@@ -162,10 +181,21 @@ def step(
 def relay(
     setpoint: Annotated[
         float | None,
-        opt.text("--setpoint", "X", "In °C (default: near the middle of the heater's range)."),
+        opt.text(
+            "--setpoint",
+            "X",
+            "Swing round this temperature, in °C (default: near the middle of what the heater can "
+            "reach).",
+        ),
     ] = None,
     band: Annotated[
-        float, opt.text("--noise-band", "DEGREES", "Above the sensor's noise (default 0.25).")
+        float,
+        opt.text(
+            "--noise-band",
+            "DEGREES",
+            "Switch only this far from the set point. Keep it above the sensor's noise (default "
+            "0.25).",
+        ),
     ] = 0.25,
     duration: ro.Duration = None,
     rig: ro.RigName = "sim",

@@ -60,21 +60,34 @@ def _what_was_saved(done: "Autotuned", folder: Path) -> str:
 @with_limit_options
 def autotune(
     *,
-    setpoint: Annotated[float, opt.text("--setpoint", "X", "The temperature to hold, in °C.")],
+    setpoint: Annotated[float, opt.text("--setpoint", "X", "Give the temperature to hold, in °C.")],
     rig: ro.RigName = "sim",
     port: ro.Port = None,
     sensor: ro.Sensor = None,
     settings: ro.Settings = None,
     heater: Annotated[
         float | None,
-        opt.text("--heater", "X", "The level to probe with (default: safe on a very hot rig)."),
+        opt.text(
+            "--heater",
+            "X",
+            "Probe with the heater at this level (default: one that is safe on a very hot rig).",
+        ),
     ] = None,
     duration: Annotated[
         float | None,
-        opt.text("--duration", "SECONDS", "Of the hold (default: twice the settling time)."),
+        opt.text(
+            "--duration",
+            "SECONDS",
+            "Hold the set point for this long (default: twice the settling time).",
+        ),
     ] = None,
     controller: Annotated[
-        str | None, opt.text("--controller", "NAME", "Such as pi or 2dof-pi (default 2dof-pid).")
+        str | None,
+        opt.text(
+            "--controller",
+            "NAME",
+            "Choose the control law, such as pi or 2dof-pi (default 2dof-pid).",
+        ),
     ] = None,
     target: opt.Target = None,
     target_options: opt.TargetOptions = None,
@@ -86,7 +99,11 @@ def autotune(
     as_json: opt.Json = False,
     out: Annotated[
         Path | None,
-        opt.text("--out", "DIR", "For every stage and the rig file (default rig-DATE-TIME)."),
+        opt.text(
+            "--out",
+            "DIR",
+            "Save every stage and the rig file in this folder (default rig-DATE-TIME).",
+        ),
     ] = None,
     force: opt.Force = False,
 ) -> None:

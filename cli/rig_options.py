@@ -10,21 +10,41 @@ if TYPE_CHECKING:
 
 RigName = Annotated[
     str,
-    opt.text("--rig", "NAME|FILE", "sim (the default), uno, modbus, tclab, text, dcon, or a file."),
+    opt.text(
+        "--rig",
+        "NAME|FILE",
+        "Choose the rig: sim (the simulated one, and the default), uno, modbus, tclab, text, "
+        "dcon, or a rig file of your own.",
+    ),
 ]
-Port = Annotated[str | None, opt.text("--port", "PORT", "The serial port; it is never guessed.")]
+Port = Annotated[
+    str | None,
+    opt.text(
+        "--port",
+        "PORT",
+        "Name the serial port, which is never guessed. `gainsmith rig ports` lists them.",
+    ),
+]
 Settings = Annotated[
-    list[str] | None, opt.text("--set", "NAME=VALUE", "Change a setting of the rig file.")
+    list[str] | None,
+    opt.text("--set", "NAME=VALUE", "Change a setting of the rig file, as in sample_time=0.5."),
 ]
-Sensor = Annotated[int | None, opt.text("--sensor", "N", "The sensor to use, from 1.")]
+Sensor = Annotated[int | None, opt.text("--sensor", "N", "Use this sensor, counted from 1.")]
 Duration = Annotated[
-    float | None, opt.text("--duration", "SECONDS", "Default: enough for the rig's model.")
+    float | None,
+    opt.text(
+        "--duration", "SECONDS", "Run for this long (default: long enough for the rig's model)."
+    ),
 ]
-Fast = Annotated[bool, opt.switch("--fast", "sim: as fast as it can, not in real time.")]
+Fast = Annotated[
+    bool, opt.switch("--fast", "Run the simulated rig as fast as it can go, not in real time.")
+]
 Draughts = Annotated[
     list[str] | None,
     opt.text(
-        "--draught", "SECONDS:DEGREES", "sim: such as 30:-3, for 3 °C of cooling from 30 s on."
+        "--draught",
+        "SECONDS:DEGREES",
+        "Give the simulated rig a draught, as in 30:-3 for 3 °C of cooling from 30 s on.",
     ),
 ]
 Faults = Annotated[
@@ -32,7 +52,8 @@ Faults = Annotated[
     opt.text(
         "--fault",
         "NAME@SECONDS",
-        "sim: overheat, zero, nan, frozen, dead-heater, stalled-blower or lost-link.",
+        "Give the simulated rig a fault, as in frozen@20. The faults are overheat, zero, nan, "
+        "frozen, dead-heater, stalled-blower and lost-link.",
     ),
 ]
 LivePlot = Annotated[bool, opt.switch("--plot", "Show a live plot in a window.")]

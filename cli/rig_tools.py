@@ -17,7 +17,10 @@ def check(
     settings: ro.Settings = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Connect, read every sensor and check it, and try any watchdog, with the heater off."""
+    """Check the link and the sensors, with the heater off.
+
+    It connects, reads every sensor and checks it, and tries any watchdog.
+    """
     from gainsmith.hardware.guards import check_range
 
     with ro.make_rig(rig, port, settings) as bench:
@@ -82,19 +85,24 @@ def off(
 
 
 def emulate(
-    rig: Annotated[str, opt.text("--rig", "sim|FILE", "The simulated rig to serve.")] = "sim",
+    rig: Annotated[
+        str, opt.text("--rig", "sim|FILE", "Serve this simulated rig (default sim).")
+    ] = "sim",
     protocol: Annotated[
-        str, opt.text("--protocol", "uno|text|dcon", "The device to stand in for (default uno).")
+        str, opt.text("--protocol", "uno|text|dcon", "Stand in for this device (default uno).")
     ] = "uno",
     duration: Annotated[
-        float, opt.text("--duration", "SECONDS", "Default: until Ctrl-C.")
+        float, opt.text("--duration", "SECONDS", "Serve for this long (default: until Ctrl-C).")
     ] = math.inf,
     settings: ro.Settings = None,
     draughts: ro.Draughts = None,
     faults: ro.Faults = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Serve the simulated rig on a pseudo-terminal, as a device would. Prints the port."""
+    """Stand in for a device, on a pseudo-terminal.
+
+    It serves the simulated rig, and prints the port to give to the other rig commands.
+    """
     from gainsmith.hardware.duct import Duct
     from gainsmith.hardware.emulator import Emulator
     from gainsmith.hardware.settings import RigSettings
@@ -118,12 +126,13 @@ def emulate(
 
 
 def files(
-    out: Annotated[Path, opt.text("--out", "DIR", "Where to put them (default rigs).")] = Path(
-        "rigs"
-    ),
+    out: Annotated[
+        Path,
+        opt.text("--out", "DIR", "Put them in this folder, to edit and upload (default rigs)."),
+    ] = Path("rigs"),
     force: opt.Force = False,
 ) -> None:
-    """Copy out the rig files and the Arduino sketch, to edit and upload."""
+    """Copy out the rig files and the Arduino sketch."""
     from gainsmith.hardware.settings import SHIPPED, SKETCH
     from gainsmith.tuning.results.storage import write_files
 

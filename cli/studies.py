@@ -18,13 +18,24 @@ if TYPE_CHECKING:
     from gainsmith.tuning.studies.study import Study
 
 _Answer = TypeVar("_Answer")
-_Jobs = Annotated[int | None, opt.text("--jobs", "N", "Worker processes (default: one a core).")]
-_Scheduler = Annotated[str | None, opt.text("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+_Jobs = Annotated[
+    int | None, opt.text("--jobs", "N", "Use this many processes (default: one for each core).")
+]
+_Scheduler = Annotated[
+    str | None,
+    opt.text("--scheduler", "ADDRESS", "Run on the Dask cluster whose scheduler has this address."),
+]
 _Store = Annotated[
     Path | None,
-    opt.text("--out", "DIR", "Store each run and the report here; the same command resumes."),
+    opt.text(
+        "--out",
+        "DIR",
+        "Store each run and the report in this folder. The same command then resumes.",
+    ),
 ]
-_Afresh = Annotated[bool, opt.switch("--force", "Discard what is stored there and start afresh.")]
+_Afresh = Annotated[
+    bool, opt.switch("--force", "Discard what is stored at --out, and start afresh.")
+]
 _MOST_PAIRS_PRINTED = 30
 
 
@@ -99,47 +110,74 @@ def compare(
         list[str],
         Argument(
             metavar="PROBLEM...",
-            help="Plants, model files, test problems or suites; see `gainsmith list`.",
+            help="Give presets, transfer functions, model files, test problems or suites. "
+            "`gainsmith "
+            "list` names them.",
         ),
     ],
     optimizers: Annotated[
         str | None,
-        opt.text("--optimizers", "A,B,C", "The optimizers to compare (with controllers: auto)."),
+        opt.text(
+            "--optimizers",
+            "A,B,C",
+            "Name the optimizers to compare, as in auto,ssa. With --controllers, the default is "
+            "auto.",
+        ),
     ] = None,
     controllers: Annotated[
         list[str] | None,
-        opt.text("--controllers", "A,B,C", "Names or formulas, to set side by side on each plant."),
+        opt.text(
+            "--controllers",
+            "A,B,C",
+            "Name the controllers to compare on each plant, as in pi,pid, or type their formulas.",
+        ),
     ] = None,
     runs: Annotated[
-        int, opt.text("--runs", "N", "Seeds for each optimizer and problem (default 30).")
+        int,
+        opt.text(
+            "--runs", "N", "Run each optimizer on each problem with this many seeds (default 30)."
+        ),
     ] = 30,
     budget: opt.Budget = None,
-    seed: Annotated[int, opt.text("--seed", "N", "The first seed (default 0).")] = 0,
+    seed: Annotated[int, opt.text("--seed", "N", "Count the seeds from this one (default 0).")] = 0,
     jobs: _Jobs = None,
     scheduler: _Scheduler = None,
     centre_test: Annotated[
         bool,
         opt.switch(
             "--centre-test",
-            "Also run classical functions shifted, and flag a pull to the centre.",
+            "Run the classical test functions shifted too, and flag an optimizer that owes its "
+            "results to an optimum at the centre.",
         ),
     ] = False,
     tolerance: Annotated[
-        float, opt.text("--tolerance", "X", "How near is a success, or a tie (default 0.001).")
+        float,
+        opt.text(
+            "--tolerance",
+            "X",
+            "Count costs this near to the best as a success, and to each other as a tie (default "
+            "0.001).",
+        ),
     ] = 1e-3,
     options: Annotated[
         list[str] | None,
-        opt.text("--option", "[OPTIMIZER.]NAME=VALUE", "Of one optimizer, or of all."),
+        opt.text(
+            "--option",
+            "[OPTIMIZER.]NAME=VALUE",
+            "Set an option of one optimizer, as in squirrel.population=30, or of all, as in "
+            "population=30.",
+        ),
     ] = None,
     settings: opt.Settings = None,
     controller: Annotated[
         list[str] | None,
-        opt.text("--controller", "NAME", "The controller of every plant; repeat it to compare."),
+        opt.text(
+            "--controller",
+            "NAME",
+            "Use this controller on every plant. Repeat it to compare several.",
+        ),
     ] = None,
-    controller_options: Annotated[
-        list[str] | None,
-        opt.text("--controller-option", "NAME=VALUE", "For fractional powers: order, low, high."),
-    ] = None,
+    controller_options: opt.ControllerOptions = None,
     cost: opt.Cost = None,
     cost_options: opt.CostOptions = None,
     bound: opt.Bounds = None,
@@ -154,7 +192,16 @@ def compare(
     out: _Store = None,
     force: _Afresh = False,
 ) -> None:
-    """Compare optimizers under equal budgets, or controllers on the same plant, over seeds."""
+    """Compare optimizers, or controllers, over many seeds.
+
+    \b
+    Optimizers get equal budgets:
+      gainsmith compare lfc --optimizers auto,ssa --out study
+    Controllers get the same cost, here on a block diagram of your own:
+      gainsmith compare system.toml --controllers pi,pid,fopid
+
+    To compare an optimizer of your own, pass it to gainsmith.compare in Python.
+    """
     from gainsmith.tuning.studies.compare import compare
 
     names = [name.strip() for name in (optimizers or "").split(",") if name.strip()]
@@ -190,13 +237,15 @@ def reproduce(
         str,
         Argument(
             metavar="PAPER",
-            help="shark-smell, improved-symbiotic, fish-swarm, squirrel or gammarus.",
+            help="Choose shark-smell, improved-symbiotic, fish-swarm, squirrel or gammarus.",
         ),
     ],
     full: Annotated[
-        bool, opt.switch("--full", "The paper's runs and budgets; this can take hours.")
+        bool, opt.switch("--full", "Use the paper's own runs and budgets. This can take hours.")
     ] = False,
-    runs: Annotated[int | None, opt.text("--runs", "N", "Runs of each experiment.")] = None,
+    runs: Annotated[
+        int | None, opt.text("--runs", "N", "Run each experiment this many times.")
+    ] = None,
     options: opt.OptimizerOptions = None,
     jobs: _Jobs = None,
     scheduler: _Scheduler = None,
@@ -204,7 +253,7 @@ def reproduce(
     out: _Store = None,
     force: _Afresh = False,
 ) -> None:
-    """Run a paper's experiments again, beside its published figures."""
+    """Repeat a paper's experiments, beside its published figures."""
     from gainsmith.tuning.studies.reproduce import reproduce
 
     def job(progress: "Progress") -> "Reproduction":

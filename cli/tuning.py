@@ -1,10 +1,9 @@
 """tune, rerun, evaluate and step."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
-from typer import Argument, Context
+from typer import Context
 
 from gainsmith.cli import options as opt
 from gainsmith.cli.delivery import RESULT_FILES, Call, deliver
@@ -68,13 +67,18 @@ def tune(
         opt.text(
             "--current",
             "GAINS",
-            "The gains in use now, such as Kp=2,Ti=10, to show beside the new. With --for, its "
-            "own settings.",
+            "Give the gains in use now, such as Kp=2,Ti=10, to see them beside the new ones. With "
+            "--for, paste that controller's own settings, within quotes.",
         ),
     ] = None,
     cost: opt.Cost = None,
     optimizer: Annotated[
-        str, opt.text("--optimizer", "NAME", "Default auto; `gainsmith list` names them.")
+        str,
+        opt.text(
+            "--optimizer",
+            "NAME",
+            "Choose the optimizer (default auto). `gainsmith list optimizers` names them.",
+        ),
     ] = "auto",
     budget: opt.Budget = None,
     seed: opt.Seed = 0,
@@ -93,11 +97,18 @@ def tune(
 ) -> None:
     """Find the best gains for a plant.
 
-    Your own plant gets the least load IAE under default limits: Ms <= 1.6, Mt <= 1.4, at most 5 %
-    overshoot, and little noise on the actuator. These give way where they cannot be met, and inf
-    lifts one. A limit that you state always holds. A preset gets its paper's problem.
+    \b
+    To meet a specification:
+      gainsmith tune "1/(s+1)^3" --controller pid --max-overshoot 10
+    For the controller that you already have, in its own settings:
+      gainsmith tune model/model.toml --for klipper
+    To minimise a cost with an optimizer of your choice:
+      gainsmith tune lfc --cost itae --optimizer ssa --budget 5000
 
-    With --for, it tunes the controller that you already have, and prints its settings.
+    Your own plant is tuned to recover best from a load (the least load IAE) under default limits:
+    Ms <= 1.6, Mt <= 1.4, at most 5 % overshoot, and little noise on the actuator. These give way
+    where they cannot be met, and a value of inf lifts one. A limit that you state always holds. A
+    preset gets its paper's problem.
     """
     claim(out, force, *RESULT_FILES)
     model = _plant(plant, settings)
@@ -139,12 +150,12 @@ def tune(
 
 def rerun(
     context: Context,
-    result: Annotated[Path, Argument(metavar="RESULT", help="A result.json, or its folder.")],
+    result: opt.SavedResult,
     as_json: opt.Json = False,
     out: opt.Out = None,
     force: opt.Force = False,
 ) -> None:
-    """Run a saved result's job again."""
+    """Repeat the job that made a saved result."""
     from gainsmith.tuning.results.loading import load
     from gainsmith.tuning.tune import rerun
 
@@ -161,8 +172,9 @@ def evaluate(
         opt.text(
             "--gains",
             "GAINS",
-            "Such as kp=1.2,ki=0.9,kd=0.3,tf=0.02, or Kp=2,Ti=10,Td=0.5, or another controller's. "
-            "With --for, its own settings.",
+            "Give the gains, as in kp=1.2,ki=0.9,kd=0.3,tf=0.02 or Kp=2,Ti=10,Td=0.5, or those of "
+            "another --controller. With --for, paste that controller's own settings, within "
+            "quotes.",
         ),
     ],
     controller: opt.Controller = None,
@@ -177,7 +189,12 @@ def evaluate(
     out: opt.Out = None,
     force: opt.Force = False,
 ) -> None:
-    """Judge given gains on a plant."""
+    """Show how the gains that you give behave on a plant.
+
+    \b
+    For example:
+      gainsmith evaluate "1/(s+1)^3" --gains Kp=1,Ti=3
+    """
     claim(out, force, *RESULT_FILES)
     model, named = _plant(plant, settings), given_gains(gains, target)
     from gainsmith.tuning.tune import evaluate
@@ -205,7 +222,7 @@ def step(
     out: opt.Out = None,
     force: opt.Force = False,
 ) -> None:
-    """Show a plant's own step response, metrics and margins."""
+    """Show the step response and the margins of a plant alone."""
     claim(out, force, *RESULT_FILES)
     model = _plant(plant, settings)
     from gainsmith.reports.diagram_tables import experiments_table, pairing_table
