@@ -1,6 +1,6 @@
 """A diagram's result in plain words: each loop's gains, and what each experiment shows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from gainsmith.controllers.several import LoopControllers
 from gainsmith.reports.gains import listed
@@ -15,12 +15,10 @@ from gainsmith.tuning.results.rounding import rounded_gains, rounded_standard_fo
 _MOST_SENTENCES = 4
 
 
-def _with_number(named: Mapping[str, float], number: str) -> dict[str, float]:
-    return {
-        name: value
-        for name, value in named.items()
-        if not number or name.rstrip("0123456789") + number == name
-    }
+def _standard_form(result: Result, loop: int, number: str) -> dict[str, float]:
+    stems = (*result.loops[loop].standard_form, *result.task.controller.names)
+    own = {stem + number for stem in stems}
+    return {name: value for name, value in rounded_standard_form(result).items() if name in own}
 
 
 def gain_lines(result: Result) -> Iterator[str]:
@@ -36,18 +34,15 @@ def gain_lines(result: Result) -> Iterator[str]:
         loops = [
             f"{k + 1} ({result.loops[k].drives} from {result.loops[k].measures})" for k in alike
         ]
-        law = (
-            f", {result.loops[index].controller}"
-            if result.loops[index].controller != controller.name
-            else ""
-        )
-        yield f"  {'loops' if alike[1:] else 'loop'} {joined(loops)}{law}"
+        heading = f"  {'loops' if len(alike) > 1 else 'loop'} {joined(loops)}"
+        law = result.loops[index].controller
+        yield heading if law == controller.name else f"{heading}, {law}"
         own = {
             name: value
             for name, value in gains.items()
             if controller.split(name)[1] in (index, None)
         }
-        if standard := _with_number(rounded_standard_form(result), number):
+        if standard := _standard_form(result, index, number):
             yield f"    parallel form   {listed(own)}"
             yield f"    standard form   {listed(standard)}"
         else:

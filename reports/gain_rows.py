@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from gainsmith.controllers.catalogue import GAMMA, KD, KI, KP
 from gainsmith.reports.gains import is_a_time
+from gainsmith.reports.settings import with_loop_numbers
 from gainsmith.reports.tables import rows_of
 from gainsmith.reports.units import Units, with_unit
 from gainsmith.tuning.results.result import Result
@@ -69,13 +70,12 @@ def _standard_times(result: Result, numbered: bool) -> dict[str, float]:
 def _settings(result: Result, others: Collection[Result]) -> dict[str, object]:
     """The target's gains, its unusual options, and any setting in which the results differ."""
     target, own = result.task.controller.target, result.settings or {}
-    always = [*target.gain_names, *target.unusual_options] if target else []
+    names = [*target.gain_names, *target.unusual_options] if target else []
+    always = with_loop_numbers(result, names)
     return {
         name: value
         for name, value in own.items()
-        if name in always
-        or name.rstrip("0123456789") in always
-        or any((one.settings or {}).get(name) != value for one in others)
+        if name in always or any((one.settings or {}).get(name) != value for one in others)
     }
 
 

@@ -1,7 +1,7 @@
 """A result's settings for its target: the text to paste, and what goes with it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from gainsmith.controllers.targets.integral_range import INTEGRAL_RANGE
 from gainsmith.controllers.targets.target import Target, digits
@@ -63,10 +63,15 @@ def options_as_typed(target: Target) -> str:
     return _listed({name: one for name, one in unusual.items() if name not in INTEGRAL_RANGE})
 
 
+def with_loop_numbers(result: Result, names: Iterable[str]) -> set[str]:
+    """Each name as it is, and with the number of each of a diagram's loops."""
+    numbers = ["", *map(str, range(1, len(result.loops) + 1))]
+    return {name + number for name in names for number in numbers}
+
+
 def as_typed(result: Result, target: Target) -> str:
     """As `--current` reads them, beside `options_as_typed`."""
     settings = result.settings or {}
-    typed = [*target.gain_names, *(name for name in INTEGRAL_RANGE if name in target.chosen)]
-    return _listed(
-        {name: one for name, one in settings.items() if name.rstrip("0123456789") in typed}
-    )
+    of_the_integral = (name for name in INTEGRAL_RANGE if name in target.chosen)
+    typed = with_loop_numbers(result, [*target.gain_names, *of_the_integral])
+    return _listed({name: one for name, one in settings.items() if name in typed})
