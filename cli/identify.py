@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from gainsmith.cli import options as opt
+from gainsmith.cli.command_lines import as_argument, command_line
 from gainsmith.cli.output import claim, present, say, then_save, warn
 
 if TYPE_CHECKING:
@@ -24,6 +25,19 @@ def _files(found: "Identified") -> dict[str, str | bytes]:
         "result.json": json_text(found.to_dict()),
         "fit.png": rendered(fit_figure(found), "png"),
     }
+
+
+def _tuning_command(found: "Identified", folder: Path) -> str:
+    """A firmware's own log may name the heater, and a bed must not get a hot end's settings."""
+    from gainsmith.controllers.targets.catalogue import TARGETS
+
+    words = ["tune", as_argument(folder / "model.toml")]
+    column = found.estimate.record.columns["input"]
+    for target, kind in TARGETS.items():
+        if column and (options := kind.options_for_column(column.name)):
+            typed = ",".join(f"{name}={value}" for name, value in options.items())
+            return command_line(*words, "--for", target, "--target-option", typed)
+    return command_line(*words)
 
 
 def identify(
@@ -142,7 +156,7 @@ def identify(
     )
     taken = [columns_line(found, dt), time_line(found)]
     lines = [*taken, model_line(found), *disturbance_and_noise_lines(found)]
-    saved = f"Saved the model and its figure. Next: gainsmith tune {out and out / 'model.toml'}"
+    saved = f"Saved the model and its figure. Next: {_tuning_command(found, out)}" if out else ""
     with then_save(out, lambda: _files(found), saved):
         if as_json:
             for line in taken:

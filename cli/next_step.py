@@ -2,11 +2,10 @@
 
 import itertools
 import os
-import re
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from gainsmith.cli.command_lines import as_argument, command_line
 from gainsmith.reports.gains import parallel_form
 from gainsmith.reports.settings import as_typed, options_as_typed
 from gainsmith.tuning.analysis.shape import shape
@@ -14,18 +13,8 @@ from gainsmith.tuning.results.period import harmless_period
 from gainsmith.tuning.results.result import Result
 
 
-def quoted(word: str) -> str:
-    if os.name != "nt":
-        return shlex.quote(word)
-    return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', r"\"") + '"'
-
-
 def _line(purpose: str, *words: str) -> str:
-    return f"Next, {purpose}: {' '.join(map(quoted, ['gainsmith', *words]))}"
-
-
-def _as_argument(path: Path) -> str:
-    return f"{os.curdir}{os.sep}{path}" if str(path).startswith("-") else str(path)
+    return f"Next, {purpose}: {command_line(*words)}"
 
 
 def _saving(result: Result, typed: Sequence[str]) -> str:
@@ -39,7 +28,7 @@ def _saving(result: Result, typed: Sequence[str]) -> str:
 def _exporting(result: Result, folder: Path) -> str | None:
     if not (result.feasible and result.task.controller.is_pid) or result.target:
         return None
-    purpose, words = "for C code", ["export", _as_argument(folder), "--to", "c"]
+    purpose, words = "for C code", ["export", as_argument(folder), "--to", "c"]
     if (result.law.gains != result.law.gains[0]).any() and not result.plant.has_equations:
         purpose, words = "for area 1's C code", [*words, "--area", "1"]
     if result.plant.actuator.sample_time:
@@ -51,7 +40,7 @@ def _exporting(result: Result, folder: Path) -> str | None:
 
 def _plotting(folder: Path) -> str:
     figure = folder / "bode.png"
-    words = ["plot", _as_argument(folder), "--kind", "bode", "--out", _as_argument(figure)]
+    words = ["plot", as_argument(folder), "--kind", "bode", "--out", as_argument(figure)]
     if figure.exists():
         words.append("--force")
     return _line("to see the margins", *words)

@@ -7,6 +7,7 @@ from typer import Exit
 
 from gainsmith.cli import options as opt
 from gainsmith.cli import rig_options as ro
+from gainsmith.cli.command_lines import command_line
 from gainsmith.cli.limits import Limits, with_limit_options
 from gainsmith.cli.output import FAILED, present, say, warn
 from gainsmith.cli.rig import deliver, facts_table
@@ -49,10 +50,9 @@ def _what_was_saved(done: "Autotuned", folder: Path) -> str:
     from gainsmith.bench.autotune.autotuned import RIG_FILE
 
     if done.matched:
-        return (
-            f"Saved every stage in {folder}. Next: gainsmith rig run --rig {folder / RIG_FILE} "
-            f"--result {folder} --setpoint {done.setpoint:g}"
-        )
+        options = ["--rig", str(folder / RIG_FILE), "--result", str(folder)]
+        command = command_line("rig", "run", *options, "--setpoint", f"{done.setpoint:g}")
+        return f"Saved every stage in {folder}. Next: {command}"
     with_model = f", with the model in {folder / RIG_FILE}" if done.rig_file else ""
     return f"Saved the stages so far in {folder}{with_model}." if done.test.samples else ""
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from gainsmith.app.jobs.designs import SLIDERS, TYPED, Design
 from gainsmith.app.jobs.sources import Source, plant_of
-from gainsmith.cli.next_step import quoted
+from gainsmith.cli.command_lines import command_line
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 
 _MODEL_FOLDER = "model"
@@ -16,7 +16,7 @@ def _options(values: Mapping[str, str]) -> list[str]:
 
 def _line(command: str, argument: str, options: Sequence[str]) -> str:
     words = [*options, "--", argument] if argument.startswith("-") else [argument, *options]
-    return " ".join(map(quoted, ["gainsmith", command, *words]))
+    return command_line(command, *words)
 
 
 def _limit_options(limits: Mapping[str, float]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -102,3 +103,22 @@ def test_results_of_different_controllers_share_a_table(cli):
     heading, _, *lines = cli("plot a.json b.json --out both.svg").out.strip().splitlines()
     assert heading.split() == ["a", "(pi)", "b", "(tid)"]
     assert [line.split()[0] for line in lines[:6]] == ["kp", "ki", "kt", "n", "kd", "Ti"]
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("report", "options"),
+    [
+        ("temp:{y:.2f},out:{u}", []),
+        (
+            "ok T:21.0 /0.0 B:{y:.2f} /0.0 @:0 B@:{u}",
+            ["--for", "marlin", "--target-option", "heater=bed"],
+        ),
+    ],
+)
+def test_the_command_after_identify_can_be_pasted_and_names_a_bed(cli, report, options):
+    rows = [*[(20, 0)] * 20, *[(80 - 60 * 0.98**k, 127) for k in range(300)]]
+    Path("serial.log").write_text("\n".join(report.format(y=y, u=u) for y, u in rows))
+    said = cli("identify serial.log --dt 1 --model first-order --out", "my bed").err
+    words = shlex.split(said.partition("Next: ")[2])
+    assert words == ["gainsmith", "tune", "my bed/model.toml", *options]
