@@ -2,6 +2,7 @@
 
 from gainsmith.plants.identify import Identified
 from gainsmith.reports.tables import Table
+from gainsmith.reports.units import Units, with_unit
 
 
 def columns_line(found: Identified, dt: float | None) -> str:
@@ -36,13 +37,15 @@ def disturbance_and_noise_lines(found: Identified) -> list[str]:
 
 
 def parameters_table(found: Identified) -> Table:
+    units = Units(found.recipe["output_unit"], found.recipe["input_unit"])
+    of_the_gain = units.of_both("{y}/{u}/s" if found.model == "integrating" else "{y}/{u}")
     errors = found.uncertainty
     lags = list(zip(found.time_constants, errors["time_constants"], strict=True))
     shape = [("time constant (s)", *lag) for lag in lags]
     if found.damping is not None and found.damping < 1:
         shape = [("time constant 1/ω (s)", *lags[0]), ("damping", found.damping, errors["damping"])]
     rows = [
-        ("gain", found.gain, errors["gain"]),
+        (with_unit("gain", of_the_gain), found.gain, errors["gain"]),
         *shape,
         ("delay (s)", found.delay, errors["delay"]),
     ]

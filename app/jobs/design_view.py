@@ -22,6 +22,7 @@ from gainsmith.tuning.design.advice.wording import (
 from gainsmith.tuning.design.requirements import MS, RESPONSE_TIME
 from gainsmith.tuning.results.deploy import settings_text
 from gainsmith.tuning.results.result import Result
+from gainsmith.tuning.results.rounding import is_on_an_edge
 
 
 def _idle_slider(result: Result) -> str:
@@ -35,7 +36,10 @@ def _idle_slider(result: Result) -> str:
 
 
 def _footnotes(results: Mapping[str, Result]) -> list[str]:
-    plant, notes = next(iter(results.values())).plant, []
+    result, notes = next(iter(results.values())), []
+    plant = result.plant
+    if is_on_an_edge(result):
+        notes.append("These gains lie on an edge: with fewer digits, the figures change.")
     if len({one.target for one in results.values()}) > 1:
         notes.append("The targets differ, so these are plain gains, and not the settings to copy.")
     if not (plant.has_equations or plant.regulator):

@@ -162,3 +162,17 @@ def test_a_model_file_shows_its_transfer_function(ask):
 )
 def test_advice_names_the_field_or_says_that_there_is_none(words, on_the_page):
     assert for_the_page(words) == on_the_page
+
+
+def test_the_page_says_why_gains_have_many_digits(ask):
+    def footnotes(design):
+        request = {"job": "tune", "source": {"kind": "preset", "value": "hfe"}, "design": design}
+        return " ".join(ask(request)["summary"]["footnotes"])
+
+    assert "on an edge" in footnotes({"mode": "optimizer", "optimizer": "auto"})
+    assert "on an edge" not in footnotes({"mode": "typed", "gains": "kp=0.4,ki=0.1"})
+
+
+def test_a_fitted_gain_has_its_unit(ask):
+    source = {"kind": "example", "value": "made-up-heater.csv", "log": {"model": "first-order"}}
+    assert ask({"job": "plant", "source": source})["fit"]["table"]["rows"][0][0] == "gain (°C/%)"
