@@ -11,24 +11,24 @@ from fractions import Fraction
 
 from gainsmith.controllers.syntax import Formula, Operation, names_in
 
-MAX_WHOLE_POWER = 12
+_MAX_WHOLE_POWER = 12
 _MAX_TERMS = 2000
 _MAX_BITS = 4000
 _MAX_FACTORS = 80  # ample for the highest order above and below, and every gain
 
-Monomial = tuple[str, ...]  # the symbols that are multiplied, sorted, each as often as its power
-Polynomial = Mapping[Monomial, Fraction]
-Factor = tuple[tuple[Monomial, Fraction], ...]  # a polynomial, sorted, whose first term has a 1
+_Monomial = tuple[str, ...]  # the symbols that are multiplied, sorted, each as often as its power
+_Polynomial = Mapping[_Monomial, Fraction]
+_Factor = tuple[tuple[_Monomial, Fraction], ...]  # a polynomial, sorted, whose first term has a 1
 
 
 def _too_large() -> ValueError:
     return ValueError("the controller is too large to multiply out; write a simpler one")
 
 
-def _product(first: Polynomial, second: Polynomial) -> Polynomial:
+def _product(first: _Polynomial, second: _Polynomial) -> _Polynomial:
     if len(first) * len(second) > 10 * _MAX_TERMS:
         raise _too_large()
-    terms: dict[Monomial, Fraction] = defaultdict(Fraction)
+    terms: dict[_Monomial, Fraction] = defaultdict(Fraction)
     for symbols, weight in first.items():
         for others, other_weight in second.items():
             terms[tuple(sorted(symbols + others))] += weight * other_weight
@@ -42,7 +42,7 @@ class Ratio:
     """constant · Π factor^power, where a power below zero puts its factor in the denominator."""
 
     constant: Fraction
-    powers: Mapping[Factor, int] = field(default_factory=dict)
+    powers: Mapping[_Factor, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         bits = max(self.constant.numerator.bit_length(), self.constant.denominator.bit_length())
@@ -54,7 +54,7 @@ class Ratio:
         return cls(Fraction(1), {(((name,), Fraction(1)),): 1})
 
     @classmethod
-    def of(cls, polynomial: Polynomial) -> "Ratio":
+    def of(cls, polynomial: _Polynomial) -> "Ratio":
         terms = sorted((symbols, weight) for symbols, weight in polynomial.items() if weight)
         if not terms:
             return cls(Fraction(0))
@@ -82,15 +82,15 @@ class Ratio:
 
     def plus(self, other: "Ratio") -> "Ratio":
         denominator = common_denominator(self, other)
-        total: dict[Monomial, Fraction] = defaultdict(Fraction)
+        total: dict[_Monomial, Fraction] = defaultdict(Fraction)
         for part in (self, other):
             for symbols, weight in part.times(denominator).multiplied_out().items():
                 total[symbols] += weight
         return Ratio.of(total).times(denominator.to_the(-1))
 
-    def multiplied_out(self) -> Polynomial:
+    def multiplied_out(self) -> _Polynomial:
         """For a ratio with no denominator."""
-        polynomial: Polynomial = {(): self.constant}
+        polynomial: _Polynomial = {(): self.constant}
         for factor, power in self.powers.items():
             for _ in range(power):
                 polynomial = _product(polynomial, dict(factor))
@@ -98,7 +98,7 @@ class Ratio:
 
 
 def common_denominator(*ratios: Ratio) -> Ratio:
-    powers: dict[Factor, int] = {}
+    powers: dict[_Factor, int] = {}
     for ratio in ratios:
         for factor, power in ratio.powers.items():
             if power < 0:
@@ -138,8 +138,8 @@ class Reduction:
         if "s" in names_in(power.right):
             raise ValueError("a controller cannot have s in an exponent, or a dead time")
         exponent = self.ratio(power.right)
-        if not exponent.powers and abs(exponent.constant) > MAX_WHOLE_POWER:
-            raise ValueError(f"the controller has a power past {MAX_WHOLE_POWER}; lower it")
+        if not exponent.powers and abs(exponent.constant) > _MAX_WHOLE_POWER:
+            raise ValueError(f"the controller has a power past {_MAX_WHOLE_POWER}; lower it")
         if not exponent.powers and exponent.constant.denominator == 1:
             return base.to_the(int(exponent.constant))
         if base != Ratio.symbol("s"):

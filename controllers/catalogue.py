@@ -5,22 +5,23 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gainsmith.controllers import pid
-from gainsmith.controllers.controller import Controller, Gain, Role, finite_gain
+from gainsmith.controllers.controller import Controller, Gain, Role
+from gainsmith.controllers.floats import finite_gain
 from gainsmith.controllers.syntax import names_in, parse
 from gainsmith.controllers.targets.target import Target
 
-MAX_GAINS = 20
+_MAX_GAINS = 20
 
 KP = Gain("kp", Role.PROPORTIONAL)
 KI = Gain("ki", Role.INTEGRAL, power="-1")
 KD = Gain("kd", Role.DERIVATIVE, power="1")
-TF = Gain("tf", Role.FILTER)
-BETA = Gain("beta", Role.SETPOINT_WEIGHT, default=1.0, bounds=(0.0, 2.0))
+_TF = Gain("tf", Role.FILTER)
+_BETA = Gain("beta", Role.SETPOINT_WEIGHT, default=1.0, bounds=(0.0, 2.0))
 GAMMA = Gain("gamma", Role.SETPOINT_WEIGHT, default=1.0, bounds=(0.0, 1.0))
 
 
 def _of_pid(name: str, tuned: str, optional: str = "", gamma: float = 1.0) -> Controller:
-    gains = (KP, KI, KD, TF, BETA, replace(GAMMA, default=gamma))
+    gains = (KP, KI, KD, _TF, _BETA, replace(GAMMA, default=gamma))
     return Controller(
         name, pid.FEEDBACK, gains, tuple(tuned.split()), tuple(optional.split()), pid.SETPOINT
     )
@@ -28,8 +29,8 @@ def _of_pid(name: str, tuned: str, optional: str = "", gamma: float = 1.0) -> Co
 
 def _named(name: str, formula: str, *gains: Gain) -> Controller:
     """All of its gains are tuned but the filter, which is there only where it is needed."""
-    tuned = tuple(gain.name for gain in gains if gain != TF)
-    return Controller(name, formula, gains, tuned, optional=(TF.name,) if TF in gains else ())
+    tuned = tuple(gain.name for gain in gains if gain != _TF)
+    return Controller(name, formula, gains, tuned, optional=(_TF.name,) if _TF in gains else ())
 
 
 CONTROLLERS = {
@@ -49,7 +50,7 @@ CONTROLLERS = {
             KI,
             KD,
             Gain("kdd", Role.DERIVATIVE, power="2"),
-            TF,
+            _TF,
         ),
         _named(
             "fopid",
@@ -59,7 +60,7 @@ CONTROLLERS = {
             replace(KD, power="mu"),
             Gain("lambda", Role.EXPONENT, default=1.0, bounds=(0.0, 2.0)),
             Gain("mu", Role.EXPONENT, default=1.0, bounds=(0.0, 2.0)),
-            TF,
+            _TF,
         ),
         _named(
             "tid",
@@ -68,7 +69,7 @@ CONTROLLERS = {
             Gain("n", Role.EXPONENT, default=3.0, bounds=(1.0, 10.0)),
             KI,
             KD,
-            TF,
+            _TF,
         ),
         _named(
             "lead-lag",
@@ -98,8 +99,8 @@ def controller_from(text: object) -> Controller:
             "type the controller in s, not in z; a plant's sample time then samples it"
         )
     names = tuple(name for name in symbols if name != "s")
-    if len(names) > MAX_GAINS:
-        raise ValueError(f"a controller can have {MAX_GAINS} gains at most; write a simpler one")
+    if len(names) > _MAX_GAINS:
+        raise ValueError(f"a controller can have {_MAX_GAINS} gains at most; write a simpler one")
     typed = Controller(formula, formula, tuple(Gain(name, Role.UNKNOWN) for name in names), names)
     typed.expansion()  # refuses what is no linear controller
     return typed
@@ -121,7 +122,7 @@ def carried_out_by(target: Target, wanted: Controller | None = None) -> Controll
             f"choose from {', '.join(parts)}"
         )
     if target.is_adjustable:
-        gains = [replace(one, bounds=GAMMA.bounds) if one == BETA else one for one in wanted.gains]
+        gains = [replace(one, bounds=GAMMA.bounds) if one == _BETA else one for one in wanted.gains]
         return replace(wanted, gains=tuple(gains), target=target)
     gains = [
         replace(one, default=value)

@@ -1,17 +1,16 @@
 """A controller as a value: its gains, and its law as a formula in s."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from typing import SupportsFloat, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gainsmith.controllers import pid
 from gainsmith.controllers.expansion import Expansion, expand
+from gainsmith.controllers.floats import finite_gain
 from gainsmith.controllers.oustaloup import Oustaloup
 from gainsmith.controllers.syntax import names_in, parse
 from gainsmith.controllers.targets.target import Target
@@ -170,13 +169,3 @@ class Controller:
                 raise ValueError(f"the filter time {name} cannot be negative; 0 means no filter")
             values[slice(None) if loop is None else loop, self.names.index(gain)] = value
         return values
-
-
-def finite_gain(name: str, given: object) -> float:
-    try:
-        value = float(cast(SupportsFloat, given))
-    except (TypeError, ValueError, OverflowError):
-        value = math.nan
-    if not abs(value) < 1e100:
-        raise ValueError(f"{name} must be a finite number, not {given!r}")
-    return value

@@ -11,6 +11,7 @@ from gainsmith.controllers.sampled import OUR_SCHEME, SampledController, Scheme,
 
 SETTINGS = "settings"
 SUFFIXES = {"c": "c", "python": "py", "st": "st", SETTINGS: "txt"}
+_GAINS = ("kp", "ki_dt", "d_gain")
 _LIMITS = ("u_min", "u_max", "max_move")
 # Single precision: all that a double has on an AVR, and how matiec reads an LREAL's literal.
 _SMALLEST, _LARGEST = 1.2e-38, 3.4e38
@@ -33,10 +34,9 @@ def _comment(text: str) -> str:
 def _for_single_precision(constants: dict[str, float]) -> dict[str, float]:
     """Without the limits that are not set, and with 0 for what is too small to matter."""
     kept = {name: value for name, value in constants.items() if math.isfinite(value)}
-    strongest = max(abs(kept[name]) for name in ("kp", "ki_dt", "d_gain"))
+    strongest = max(abs(kept[name]) for name in _GAINS)
     for name, value in kept.items():
-        is_gain = name in ("kp", "ki_dt", "d_gain")
-        matters = name == "max_move" or (is_gain and abs(value) > _NEGLIGIBLE * strongest)
+        matters = name == "max_move" or (name in _GAINS and abs(value) > _NEGLIGIBLE * strongest)
         if abs(value) > _LARGEST or (abs(value) < _SMALLEST and matters):
             raise ValueError(
                 f"{name} is {value:.3g}, which a 32-bit processor cannot hold; "
@@ -72,9 +72,10 @@ def source_code(
         raise ValueError("a coefficient overflows at this sample time; choose a longer one")
     limited = any(math.isfinite(constants[key]) for key in _LIMITS)
     scheme = controller.scheme
+    tracks = limited and scheme.windup < Windup.CLAMP
     constants |= {"idle": controller.idle_output, **_constants_of(scheme)}
     if language != "python":
-        if not (limited and scheme.windup < Windup.CLAMP):
+        if not tracks:
             del constants["tracking"]
         constants = _for_single_precision(constants)
     template = jinja2.Template(
@@ -85,7 +86,7 @@ def source_code(
     )
     code = template.render(
         constants={key: _literal(value) for key, value in constants.items()},
-        tracks=limited and scheme.windup < Windup.CLAMP,
+        tracks=tracks,
         is_ours=scheme == OUR_SCHEME,
         scheme=scheme,
         windup=scheme.windup.name,

@@ -33,9 +33,10 @@ def _parts(period: float, scheme: Scheme) -> _Parts:
     integral = 1 + (scheme.newest_share - 0.5) * period * w
 
     def rows(polynomials: list[Polynomial], if_late: Polynomial) -> Array:
-        length = count + 2 + scheme.is_late
-        each = [(one * if_late**scheme.is_late).coef for one in polynomials]
-        return np.array([np.pad(one, (0, length - len(one))) for one in each])
+        length = count + 2
+        if scheme.is_late:
+            polynomials, length = [one * if_late for one in polynomials], length + 1
+        return np.array([np.pad(one.coef, (0, length - len(one.coef))) for one in polynomials])
 
     return _Parts(
         denominator=rows([w * one for one in below], ahead),

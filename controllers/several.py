@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gainsmith.controllers.controller import Controller, Gain
 
-Value = TypeVar("Value")
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class LoopControllers(Controller):
     """Loop i has the law `each[i]`, and unless it is given gains of its own, those of `leaders[i]`.
 
     Its `gains` are those of all of them, and a loop keeps the defaults of any that it lacks. Its
-    `target` and `oustaloup` are those of the first loop that has one.
+    `target` is the first loop's, and its `oustaloup` that of the first fractional one.
     """
 
     each: tuple[Controller, ...] = ()
@@ -76,7 +76,9 @@ class LoopControllers(Controller):
         return {loop: str(loop + 1) for loop in loops} or {0: ""}
 
     def split(self, name: str) -> tuple[str, int | None]:
-        for digits in () if name in self.names else (1, 2):
+        if name in self.names:
+            return name, None
+        for digits in (1, 2):
             stem, number = name[:-digits], name[-digits:]
             if stem in self.names and number.isdecimal() and int(number[0]):
                 return stem, int(number) - 1
@@ -108,7 +110,7 @@ class LoopControllers(Controller):
                 f"{owner.title}{where} has no gain {stem!r}; it takes {', '.join(owner.adjustable)}"
             )
 
-    def share_of(self, named: Mapping[str, Value], loop: int) -> dict[str, Value]:
+    def share_of(self, named: Mapping[str, _Value], loop: int) -> dict[str, _Value]:
         """One loop's gains, without its number: its own, else its leader's, else those of all."""
         share = {}
         for owner in (None, self.leaders[loop], loop):

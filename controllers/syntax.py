@@ -10,7 +10,7 @@ from typing import Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-MAX_LENGTH = 500
+_MAX_LENGTH = 500
 _MAX_DEPTH = 20
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\S")
 _TYPOGRAPHY = str.maketrans("−–×·⋅÷{}[]", "--***/()()")
@@ -120,8 +120,8 @@ class _Parser:
 
 @lru_cache(maxsize=256)
 def parse(text: str) -> Formula:
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"the controller is longer than {MAX_LENGTH} characters; shorten it")
+    if len(text) > _MAX_LENGTH:
+        raise ValueError(f"the controller is longer than {_MAX_LENGTH} characters; shorten it")
     parser = _Parser(text)
     formula = parser.sum()
     if parser.tokens:

@@ -30,17 +30,21 @@ class Esphome(WithIntegralRange):
     def missing(self) -> Iterator[tuple[str, str]]:
         yield from super().missing()
         low, high = self.wiring.u_min, self.wiring.u_max
-        if self.outputs is None and low < 0 < high != -low:
+        if self.outputs is None and low < 0 < high and not self._is_symmetric:
             yield (
                 "to know whether it drives one output or both over this range",
                 "--target-option outputs=one|both",
             )
 
     @property
+    def _is_symmetric(self) -> bool:
+        return self.wiring.u_min == -self.wiring.u_max
+
+    @property
     def _has_both(self) -> bool:
         if self.outputs:
             return self.outputs == "both"
-        return self.wiring.u_min == -self.wiring.u_max
+        return self._is_symmetric
 
     @property
     def input_at_zero(self) -> float:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gainsmith.controllers.floats import significant
 from gainsmith.controllers.sampled import Scheme
 from gainsmith.controllers.targets.options import ANY_SIGN, Option, option
 from gainsmith.controllers.targets.target import Target
@@ -30,12 +31,16 @@ class WithIntegralRange(Target):
             )
 
     @property
+    def has_a_stated_range(self) -> bool:
+        return self.min_integral is not None or self.max_integral is not None
+
+    @property
     def input_at_zero(self) -> float:
         """The plant's input where its own output is 0."""
         return 0.0
 
     def in_its_units(self, plants_input: float) -> float:
-        return float(f"{self.scale * (plants_input - self.input_at_zero):.12g}") + 0.0
+        return significant(self.scale * (plants_input - self.input_at_zero), 12) + 0.0
 
     def integral_range(self, u_min: float, u_max: float) -> tuple[float, float]:
         """In its own units."""
@@ -47,11 +52,10 @@ class WithIntegralRange(Target):
 
     def needs_its_range_set(self, plants_input: float) -> bool:
         """Whether the range of ±1 that it ships with cannot hold this, and no other is stated."""
-        is_stated = self.min_integral is not None or self.max_integral is not None
-        return not is_stated and abs(self.in_its_units(plants_input)) > 1
+        return not self.has_a_stated_range and abs(self.in_its_units(plants_input)) > 1
 
     def scheme(self, u_min: float, u_max: float) -> Scheme:
-        if self.min_integral is None and self.max_integral is None:
+        if not self.has_a_stated_range:
             return super().scheme(u_min, u_max)
         ends = (self.input_at_zero + end / self.scale for end in self.integral_range(u_min, u_max))
         return super().scheme(*sorted(ends))

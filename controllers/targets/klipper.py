@@ -48,10 +48,6 @@ class Klipper(PrinterFirmware):
         return super().scheme(u_min, u_max)._replace(windup=Windup.CLAMP_AND_HOLD, is_late=True)
 
     @property
-    def scale(self) -> float:
-        return 255 / self.wiring.span
-
-    @property
     def most_share(self) -> float:
         return self.max_power
 
@@ -59,9 +55,10 @@ class Klipper(PrinterFirmware):
         return {"control": "pid", "smooth_time": self.smooth_time, "max_power": self.max_power}
 
     def text(self, settings: Settings) -> str:
-        # Pasted over a lower one, a max_power of 1 would lift a limit that is there for safety.
         names = ["control", *self.gain_names, "smooth_time"]
-        names += ["max_power"] if self.max_power < 1 else []
+        # Pasted over a lower one, a max_power of 1 would lift a limit that is there for safety.
+        if self.max_power < 1:
+            names.append("max_power")
         lines = (f"{name}: {digits(settings[name])}" for name in names)
         return "\n".join([f"[{self.heater}]", *lines])
 

@@ -54,10 +54,6 @@ class Marlin(PrinterFirmware):
         return super().scheme(u_min, u_max)._replace(zone=zone)
 
     @property
-    def scale(self) -> float:
-        return 255 / self.wiring.span
-
-    @property
     def most_share(self) -> float:
         return self.most_power / 255
 
@@ -69,11 +65,11 @@ class Marlin(PrinterFirmware):
         }
 
     def text(self, settings: Settings) -> str:
-        gains = " ".join(f"{name}{digits(settings[name])}" for name in self.gain_names)
-        is_numbered = self.heater == "hotend" and self.extruder is not None
-        return (
-            f"{_COMMANDS[self.heater]} {f'E{self.extruder} ' if is_numbered else ''}{gains}\nM500"
-        )
+        words = [_COMMANDS[self.heater]]
+        if self.heater == "hotend" and self.extruder is not None:
+            words.append(f"E{self.extruder}")
+        words += [f"{name}{digits(settings[name])}" for name in self.gain_names]
+        return " ".join(words) + "\nM500"
 
     def remarks(self) -> Iterator[str]:
         yield self.stands_for(0, 255)

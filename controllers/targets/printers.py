@@ -28,3 +28,7 @@ class PrinterFirmware(Target):
                 f"u_max is the input at full power, of which {self.name} gives only a part here; "
                 f"give --set u_max={self.wiring.u_min + self.wiring.span / self.most_share:.4g}"
             )
+
+    @property
+    def scale(self) -> float:
+        return 255 / self.wiring.span

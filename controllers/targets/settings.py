@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from gainsmith.controllers.controller import finite_gain
+from gainsmith.controllers.floats import finite_gain, significant
 from gainsmith.controllers.pid import Gains
 from gainsmith.controllers.targets.catalogue import spelt
 from gainsmith.controllers.targets.target import Numbers, Target, digits
@@ -26,7 +26,7 @@ def gain_settings(target: Target, gains: Gains) -> dict[str, float]:
         raise ValueError(f"{target.name} needs a {target.gain_names[0]} other than 0")
     numbers = target.written(gains)
     _refuse_negative(target, numbers)
-    return {name: float(f"{value:.{_EXACT}g}") + 0.0 for name, value in numbers.items()}
+    return {name: significant(value, _EXACT) + 0.0 for name, value in numbers.items()}
 
 
 def all_settings(target: Target, gains: Gains) -> dict[str, object]:

@@ -1,9 +1,9 @@
 """Simulink's block PID Controller (2DOF)."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from gainsmith.controllers.floats import significant
 from gainsmith.controllers.pid import Gains
 from gainsmith.controllers.sampled import Scheme, Windup, coefficients
 from gainsmith.controllers.targets.target import Numbers, Settings, Target, digits
@@ -42,7 +42,7 @@ class Simulink(Target):
     def _back_calculation(self, gains: Gains) -> float:
         dt = self.period or 1e-9
         law = coefficients(gains, self.scheme(0.0, 0.0), dt, 0.0, 0.0, 0.0)
-        return float(f"{law.tracking / dt:.6g}")
+        return significant(law.tracking / dt, 6)
 
     def companions(self, gains: Gains) -> dict[str, object]:
         settings: dict[str, object] = {"Controller": "PID", "Form": "Parallel"}
@@ -53,9 +53,8 @@ class Simulink(Target):
             settings["FilterMethod"] = "Backward Euler"
         if self.wiring.operating_input:
             settings["InitialConditionForIntegrator"] = self.wiring.operating_input
-        is_limited = math.isfinite(self.wiring.u_min) or math.isfinite(self.wiring.u_max)
-        settings["LimitOutput"] = "on" if is_limited else "off"
-        if is_limited:
+        settings["LimitOutput"] = "on" if self.wiring.is_limited else "off"
+        if self.wiring.is_limited:
             settings["LowerSaturationLimit"] = self.wiring.u_min
             settings["UpperSaturationLimit"] = self.wiring.u_max
             settings["AntiWindupMode"] = "back-calculation"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gainsmith.controllers.floats import significant
 from gainsmith.controllers.pid import Gains
 from gainsmith.controllers.sampled import Scheme, Windup
 from gainsmith.controllers.targets.options import Option, option
@@ -34,7 +35,7 @@ class InStandardForm(Target):
         return Scheme(windup=Windup.TRACK)
 
     def remarks(self) -> Iterator[str]:
-        if math.isfinite(self.wiring.u_min) or math.isfinite(self.wiring.u_max):
+        if self.wiring.is_limited:
             yield (
                 "Its anti-windup is assumed, so a step that drives the output to a limit may "
                 "overshoot more than is shown."
@@ -127,7 +128,7 @@ class Band(InStandardForm):
     def companions(self, gains: Gains) -> dict[str, object]:
         settings: dict[str, object] = {"action": "reverse" if self.wiring.sign > 0 else "direct"}
         if self.span:
-            settings["band_percent"] = float(f"{100 * self.written(gains)['band'] / self.span:.4g}")
+            settings["band_percent"] = significant(100 * self.written(gains)["band"] / self.span, 4)
         return settings
 
     def text(self, settings: Settings) -> str:

@@ -30,6 +30,10 @@ class Wiring:
     def span(self) -> float:
         return self.u_max - self.u_min
 
+    @property
+    def is_limited(self) -> bool:
+        return math.isfinite(self.u_min) or math.isfinite(self.u_max)
+
 
 def digits(value: object) -> str:
     """With no exponent, which G-code and many a panel cannot take."""

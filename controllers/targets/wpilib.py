@@ -74,5 +74,5 @@ class Wpilib(WithIntegralRange):
         return (_PYTHON if self.language == "python" else _JAVA).format(**words, output=output)
 
     def remarks(self) -> Iterator[str]:
-        if self.min_integral is None and self.max_integral is None:
+        if not self.has_a_stated_range:
             yield "Keep the call of setIntegratorRange: without it, the integral stops at ±1."
