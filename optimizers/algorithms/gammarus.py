@@ -48,8 +48,10 @@ def gammarus(
     require("least_local_steps", least_local_steps, 1)
     require("buffer", buffer, 1)
     require("fraction", fraction, 0, 10)
-    for size in (neighbourhood, best_neighbourhood, neighbourhood_step, most_neighbourhood):
-        require("neighbourhood", size, 0, 1)
+    require("neighbourhood", neighbourhood, 0, 1)
+    require("best_neighbourhood", best_neighbourhood, 0, 1)
+    require("neighbourhood_step", neighbourhood_step, 0, 1)
+    require("most_neighbourhood", most_neighbourhood, 0, 1)
     require("least_neighbourhood", least_neighbourhood, 0, most_neighbourhood)
     schedule = (
         max(local_steps - local_steps_decrement * k, min(least_local_steps, local_steps))  # eq. 3

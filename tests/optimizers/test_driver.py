@@ -110,6 +110,9 @@ def test_constraints_and_steps():
         ({"method": "ssa", "options": {"size": 3}}, "population"),
         ({"method": "ssa", "options": {"population": 2.5}}, "whole number"),
         ({"method": "sos", "options": {"population": 1}}, "from 2"),
+        ({"method": "pmso", "options": {"best_neighbourhood": 2}}, "option best_neighbourhood"),
+        ({"method": "pmso", "options": {"neighbourhood_step": 2}}, "option neighbourhood_step"),
+        ({"method": "pmso", "options": {"most_neighbourhood": 2}}, "option most_neighbourhood"),
         ({"method": lambda search: None}, "without proposing"),
     ],
 )
