@@ -53,13 +53,13 @@ def name_of(method: str | Algorithm) -> str:
     return name
 
 
-def defaults(algorithm: Algorithm) -> dict[str, Any]:
+def defaults(algorithm: Algorithm) -> dict[str, object]:
     """An algorithm's options are its parameters after the search."""
     parameters = [*inspect.signature(algorithm).parameters.values()][1:]
     return {parameter.name: parameter.default for parameter in parameters}
 
 
-def _converted(name: str, value: Any, default: Any) -> Any:
+def _converted(name: str, value: Any, default: object) -> object:
     if isinstance(default, bool):
         if value not in (True, False):
             raise ValueError(f"the option {name} must be true or false, not {value!r}")
@@ -76,7 +76,7 @@ def _converted(name: str, value: Any, default: Any) -> Any:
     raise ValueError(f"the option {name} must be {words}, not {value!r}")
 
 
-def configured(method: str | Algorithm, options: Mapping[str, Any]) -> Algorithm:
+def configured(method: str | Algorithm, options: Mapping[str, object]) -> Algorithm:
     """The algorithm with its options checked and filled in."""
     name = name_of(method)
     if name.startswith("niapy:"):

@@ -9,7 +9,8 @@ def cma_es(search: Search, population: int = 0, sigma: float = 0.3) -> Proposals
     """CMA-ES with restarts. `sigma` is a share of the box; population 0 picks the usual size."""
     from cmaes import CMA
 
-    require("population", population or 4, 4)
+    if population:
+        require("population", population, 4)
     require("sigma", sigma, 1e-12, 10)
     d = max(search.dimension, 2)  # the package needs two variables; a spare one is ignored
     while True:

@@ -23,7 +23,7 @@ class _Ended(BaseException):
     """Leaves niapy's loop early."""
 
 
-def _classes() -> dict[str, type["Algorithm"]]:
+def niapy_classes() -> dict[str, type["Algorithm"]]:
     try:
         from niapy.algorithms import basic, modified, other
     except ImportError:
@@ -83,7 +83,7 @@ def _run(
 def _rehearse(name: str, options: Mapping[str, object], search: Search) -> None:
     """Refuse options or a dimension that the class cannot take, before a costly evaluation."""
     try:
-        algorithm = _classes()[name](seed=0, **options)
+        algorithm = niapy_classes()[name](seed=0, **options)
         population = algorithm.population_size or search.dimension
         evaluations = 2 * population + _REHEARSED_EVALUATIONS
         _run(algorithm, search, lambda x: 1 + float(x @ x), evaluations, _REHEARSED_ITERATIONS)
@@ -102,7 +102,7 @@ def _note_once(message: str) -> None:
 
 
 def from_niapy(name: str, options: Mapping[str, object]) -> Callable[[Search], None]:
-    classes = _classes()
+    classes = niapy_classes()
     if name not in classes:
         alike = [known for known in classes if name.lower()[:4] in known.lower()]
         names = ", ".join(alike or ["ParticleSwarmAlgorithm", "GeneticAlgorithm"])

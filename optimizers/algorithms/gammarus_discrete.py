@@ -11,6 +11,15 @@ def _swap(cells: Array, column: int, first: int, second: int) -> None:
     cells[first, column], cells[second, column] = cells[second, column], cells[first, column]
 
 
+def _carry_by_waves(cells: Array, best: Array, rng: np.random.Generator) -> None:
+    rows, columns = cells.shape
+    for c in range(columns):
+        distance = np.sqrt(np.mean(best != cells))  # eq. 12
+        for r in (rng.random(rows) < distance).nonzero()[0]:
+            wave = round(rng.uniform(-1, 1) * round(rows * distance))  # lines 12, 13
+            _swap(cells, c, r, (r + wave) % rows)  # lines 14-19
+
+
 def gammarus_discrete(search: Search, population: int, schedule: Iterable[int]) -> Proposals:
     assert search.permutations is not None
     rng, (rows, columns) = search.rng, search.permutations
@@ -26,11 +35,8 @@ def gammarus_discrete(search: Search, population: int, schedule: Iterable[int]) 
     best, best_cost = swarm[0].copy(), np.inf
     for iteration, steps in enumerate(schedule):
         for cells in swarm:
-            for c in range(columns if iteration else 0):
-                distance = np.sqrt(np.mean(best != cells))  # eq. 12
-                for r in (rng.random(rows) < distance).nonzero()[0]:
-                    wave = round(rng.uniform(-1, 1) * round(rows * distance))  # lines 12, 13
-                    _swap(cells, c, r, (r + wave) % rows)  # lines 14-19
+            if iteration:
+                _carry_by_waves(cells, best, rng)
 
             # The paper leaves the local search open: swap two cells, and keep it if no worse.
             cost = yield search.from_unit(cells.ravel())

@@ -81,5 +81,5 @@ def _classical(name: str, base: str, changes: dict[str, float]) -> Benchmark:
         z = origin + (x - place if turn is None else np.einsum("ni,ij->nj", x - place, turn))
         return entry.costs(np.clip(z, low, high) if entry.confined else z)
 
-    costs = entry.costs if place is origin and turn is None else moved
+    costs = moved if "shifted" in changes or "rotated" in changes else entry.costs
     return Benchmark(name, costs, [(low, high)] * d, minimum, place)

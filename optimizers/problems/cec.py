@@ -3,7 +3,7 @@
 import importlib
 import random
 import zlib
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _NOISY_2005 = (4, 17, 24, 25)
 _UNBOUNDED_2005 = {7: 600.0, 25: 5.0}
 
 
-def _package(name: str) -> Any:
+def _package(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -59,7 +59,9 @@ def cec(name: str, suite: str, number: int, dimension: int) -> Benchmark:
         return _from_2005(name, number, dimension)
     pygmo = _package("pygmo")
     problem = pygmo.problem(getattr(pygmo, suite)(number, dimension))
-    hundreds = number if suite == "cec2014" else number - 15 + (number >= 15)
+    hundreds = number
+    if suite == "cec2013":  # its minima run from -1400 to 1400, and leave out 0
+        hundreds -= 15 if number < 15 else 14
     return Benchmark(
         name,
         lambda x: np.array([problem.fitness(row)[0] for row in x]),

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
@@ -14,9 +14,9 @@ class Classical(NamedTuple):
     """`box` is a half-width or a pair; it and `minimiser` may be functions of the dimension."""
 
     costs: Callable[[Array], Array]
-    box: Any
+    box: float | tuple[float, float] | Callable[[int], float]
     dimension: int = 30
-    minimiser: Any = 0.0
+    minimiser: float | tuple[float, ...] | Callable[[int], Array] = 0.0
     scalable: bool = True
     confined: bool = False  # it has lower values outside its box
     noisy: bool = False
@@ -71,17 +71,17 @@ def _penalized_2(x: Array) -> Array:
     return 0.1 * (inner + ends) + _walls(x, 5)
 
 
-def _michalewicz_terms(x: Array, index: Any) -> Array:
-    return -sin(x) * sin(index * x**2 / pi) ** 20
+def _michalewicz_terms(x: Array) -> Array:
+    return -sin(x) * sin(_index(x) * x**2 / pi) ** 20
 
 
 def _michalewicz_minimiser(dimension: int) -> Array:
     """It is separable, so each coordinate is found on a grid that closes in."""
-    index = np.arange(1, dimension + 1)
+    coordinates = np.arange(dimension)
     best, span = np.full(dimension, pi / 2), pi / 2
     for _ in range(4):
         grid = best + np.linspace(-span, span, 4001)[:, None]
-        best, span = grid[_michalewicz_terms(grid, index).argmin(0), index - 1], span / 1000
+        best, span = grid[_michalewicz_terms(grid).argmin(0), coordinates], span / 1000
     return best
 
 
@@ -142,7 +142,7 @@ CLASSICAL = {
     "griewank-100": Classical(lambda x: _griewank(x - 100), 600, minimiser=100.0),
     "matyas": _fixed(lambda a, b: 0.26 * (a**2 + b**2) - 0.48 * a * b, 10, 0, 0),
     "michalewicz": Classical(
-        lambda x: _michalewicz_terms(x, _index(x)).sum(1),
+        lambda x: _michalewicz_terms(x).sum(1),
         (0, pi),
         10,
         _michalewicz_minimiser,
@@ -167,7 +167,7 @@ CLASSICAL = {
         lambda x: ((x - 1) ** 2).sum(1) - (x[:, 1:] * x[:, :-1]).sum(1),
         lambda d: d * d,
         10,
-        lambda d: np.arange(1, d + 1) * np.arange(d, 0, -1),
+        lambda d: np.arange(1.0, d + 1) * np.arange(d, 0, -1),
     ),
     "weierstrass": Classical(_weierstrass, 0.5),
     "zakharov": Classical(_zakharov, (-5, 10), 10),

@@ -10,7 +10,7 @@ from scipy import optimize
 
 import gainsmith
 from gainsmith.optimizers.algorithms import ALGORITHMS
-from gainsmith.optimizers.algorithms.from_niapy import _classes
+from gainsmith.optimizers.algorithms.from_niapy import niapy_classes
 
 pytest.importorskip("niapy")
 from niapy.problems import Problem
@@ -30,10 +30,10 @@ class Sphere(Problem):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("name", _classes())
+@pytest.mark.parametrize("name", niapy_classes())
 def test_a_niapy_class_tries_the_very_points_that_it_tries_at_home(name):
     here, home = Sphere(), Sphere()
-    algorithm = _classes()[name](seed=4)
+    algorithm = niapy_classes()[name](seed=4)
     budget = 200 + 2 * (algorithm.population_size or 0)
     algorithm.run(Task(home, max_evals=budget))
     gainsmith.minimize(here, BOX, method=f"niapy:{name}", budget=budget, seed=4)
@@ -78,7 +78,7 @@ def test_a_class_that_breaks_down_midway_still_spends_its_budget(monkeypatch):
     def breaks(*_, **__):
         raise ValueError("Probabilities contain NaN")
 
-    kind = _classes()["HarmonySearch"]
+    kind = niapy_classes()["HarmonySearch"]
     seen = []
 
     def function(x):
