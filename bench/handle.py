@@ -21,7 +21,6 @@ from gainsmith.bench.rig_run import Files, RigRun, run_files, what_is_kept, what
 from gainsmith.bench.rigs import cautions, make_rig
 from gainsmith.bench.running import RUN_FILES, Occasion, claimed_folder, perform
 from gainsmith.bench.worker import Worker
-from gainsmith.hardware.drivers.sim import VirtualClock
 from gainsmith.hardware.duct import Events
 from gainsmith.hardware.guards import check_sensors
 from gainsmith.hardware.rig import Reading, RigFault
@@ -75,7 +74,7 @@ class Rig:
         if sensor not in range(1, settings.sensor_count + 1):
             raise ValueError(f"there is no sensor {sensor!r}; this rig has {settings.sensor_count}")
         with self._call():
-            if isinstance(clock, VirtualClock):
+            if clock.is_virtual:
                 clock.sleep(settings.sample_time)
             reading = self._reading()
             check_sensors(settings, reading)

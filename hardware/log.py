@@ -15,8 +15,7 @@ from gainsmith.plants.logs.files import read_columns
 from gainsmith.plants.model import Array
 from gainsmith.plants.text import check_format
 
-FORMAT = 2
-_TRACE_ROWS = 40_000
+_FORMAT = 2
 
 
 class Sample(NamedTuple):
@@ -50,28 +49,6 @@ class Recording:
         return float(errors[known][:-1] @ np.diff(self.column("time")[known]))
 
 
-class Trace:
-    """A run in bounded memory, for its figure: all of its start, and the rest ever more thinly."""
-
-    def __init__(self) -> None:
-        self._rows = np.empty((_TRACE_ROWS, len(Sample._fields)))
-        self._count, self._seen, self._stride = 0, 0, 1
-
-    def add(self, sample: Sample) -> None:
-        self._seen += 1
-        if self._seen % self._stride == 0:
-            self._rows[self._count] = sample
-            self._count += 1
-        if self._count == _TRACE_ROWS:
-            kept = self._rows[_TRACE_ROWS // 2 + 1 :: 2].copy()
-            self._count, self._stride = _TRACE_ROWS // 2 + len(kept), 2 * self._stride
-            self._rows[_TRACE_ROWS // 2 : self._count] = kept
-
-    @property
-    def rows(self) -> Array:
-        return self._rows[: self._count]
-
-
 def _heater_unit(settings: RigSettings) -> str:
     return "".join(letter for letter in settings.heater_unit if letter.isalnum() or letter == "%")
 
@@ -90,7 +67,7 @@ def constants(settings: RigSettings) -> dict[str, float]:
         f"heater_min ({unit})": 0,
         f"heater_max ({unit})": settings.heater_max,
         "period (s)": settings.sample_time,
-        "log_format": FORMAT,
+        "log_format": _FORMAT,
     }
 
 
@@ -145,7 +122,7 @@ def read_log(path: Path, name: str) -> Recording:
     columns = {column.name.lower(): column for column in read_columns(path)}
     if not {"time", "heater", "temperature", "log_format"} <= columns.keys():
         raise ValueError(f"{path} is not a rig log or a saved result; for other logs, use identify")
-    check_format({"format": int(np.nanmax(columns["log_format"].values))}, FORMAT, path)
+    check_format({"format": int(np.nanmax(columns["log_format"].values))}, _FORMAT, path)
     blank = np.full(len(columns["time"].values), np.nan)
     rows = np.column_stack(
         [columns[one].values if one in columns else blank for one in Sample._fields]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from gainsmith.hardware.drivers.sim import VirtualClock
 from gainsmith.hardware.experiments import Experiment, Gap
 from gainsmith.hardware.guards import RangeGuard
-from gainsmith.hardware.log import LogWriter, Recording, Sample, Trace
+from gainsmith.hardware.log import LogWriter, Recording, Sample
 from gainsmith.hardware.rig import PAUSE_SECONDS, BlowerFault, Reading, Rig, RigFault
 from gainsmith.hardware.stopping import StopRequests
+from gainsmith.hardware.trace import Trace
 
 _LONGEST_SLEEP = 0.05  # so that a request to stop is heard at once
 _LONGEST_PAUSE = 60.0
@@ -56,7 +56,7 @@ class _Loop:
 
     def wait_until(self, due: float) -> None:
         clock = self.rig.clock
-        longest = math.inf if isinstance(clock, VirtualClock) else _LONGEST_SLEEP
+        longest = math.inf if clock.is_virtual else _LONGEST_SLEEP
         while True:
             if (left := due - clock.now()) > 1e-9:
                 clock.sleep(min(left, longest))

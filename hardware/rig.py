@@ -6,7 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from gainsmith.hardware.settings import RigSettings
 
@@ -33,6 +33,8 @@ class Reading:
 
 
 class Clock:
+    is_virtual: ClassVar[bool] = False  # whether time passes only in `sleep`
+
     def now(self) -> float:
         """Counts the time for which a computer is suspended, as `time.monotonic` may not."""
         if sys.platform == "linux":
@@ -174,7 +176,7 @@ class Rig(ABC):
             raise
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         try:
             self.off()
         finally:

@@ -1,96 +1,26 @@
 """The rig file. Each driver's shipped file gives its defaults, and the types that they take."""
 
 import copy
-import tomllib
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gainsmith.hardware.text_dialect import LINE_ENDS, UNLESS_GIVEN, Dialect
+from gainsmith.hardware.setting_checks import checked_setting, typed_list
+from gainsmith.hardware.text_dialect import UNLESS_GIVEN, Dialect
 from gainsmith.plants.build import from_recipe
 from gainsmith.plants.model import Plant
-from gainsmith.plants.parameters import Range, number
 from gainsmith.plants.text import read_settings
 
 FORMAT = 2
 SHIPPED = Path(__file__).parent / "rigs"
 SKETCH = Path(__file__).parent / "firmware" / "gainsmith_uno" / "gainsmith_uno.ino"
 _TABLES = ("link", "outputs", "sensors", "safety", "sim")
-_ANY_SIGN = {"offset", "ambient", "sensor_min", "warmest_room"}
-_MAY_BE_ZERO = {
-    "min_blower_rpm",
-    "noise",
-    "resolution",
-    "seed",
-    "retries",
-    "channels",
-    "heater_register",
-    "blower_register",
-    "heater_channel",
-    "blower_channel",
-    "input_address",
-    "output_address",
-    "boot_seconds",
-    "command_gap",
-    "read_back_tolerance",
-}
-_BLOWER_IS_OPTIONAL = {"text", "dcon"}
 _WITHOUT_A_BLOWER = {"blower": 0.0, "min_blower_rpm": 0.0}
-_CHOICES = {
-    "parity": ("N", "E", "O"),
-    "stop_bits": (1, 2),
-    "write_function": (6, 16),
-    "read_function": (3, 4),
-    "heater": (1, 2),
-    "output_module": (7021, 7022, 7024),
-    "line_end": tuple(LINE_ENDS),
-}
 
 
 def shipped_names() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
-
-
-def _checked(name: str, value: Any, default: Any, may_be_zero: set[str]) -> Any:
-    if isinstance(default, list):
-        values = value if isinstance(value, list) else [value]
-        # A list that is empty by default is one of text, and may stay empty.
-        fewest, kind = (1, default[0]) if default else (0, "")
-        if not fewest <= len(values) <= 16:
-            raise ValueError(f"{name} must list from {fewest} to 16 values")
-        return [_checked(name, one, kind, may_be_zero) for one in values]
-    if isinstance(default, str):
-        if not isinstance(value, str):
-            raise ValueError(f"{name} must be text in quotes, not {value!r}")
-    elif isinstance(default, bool):
-        if not isinstance(value, bool):
-            raise ValueError(f"{name} must be true or false, without quotes, not {value!r}")
-    else:
-        allowed: Range = "non-negative" if name in may_be_zero else "positive"
-        value = number(name, value, "finite" if name in _ANY_SIGN else allowed)
-        if isinstance(default, int) and value % 1:
-            raise ValueError(f"{name} must be a whole number, not {value:g}")
-        value = type(default)(value)
-    choices = _CHOICES.get(name.removeprefix("sensor_"), (value,))  # a second port's are alike
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {choices}, not {value!r}")
-    return value
-
-
-def _typed_list(name: str, value: Any, default: Any) -> Any:
-    """A command line gives a list as text: `[0, 2]`, `0,2` or `["A0", "A1"]`."""
-    if not isinstance(default, list) or not isinstance(value, str):
-        return value
-    bracketed = value.startswith("[") and value.endswith("]")
-    of_text = not default or isinstance(default[0], str)
-    if of_text and not bracketed:
-        return value
-    try:
-        return tomllib.loads(f"list = {value if bracketed else f'[{value}]'}")["list"]
-    except tomllib.TOMLDecodeError:
-        example = '["A", "B"], with the quotes' if of_text else "[0, 1]"
-        raise ValueError(f"{name} must be a list such as {example}, not {value}") from None
 
 
 class RigSettings:
@@ -109,12 +39,11 @@ class RigSettings:
         values = read_settings(SHIPPED / f"{driver}.toml", FORMAT, _TABLES)
         if driver == "text":
             values |= copy.deepcopy(UNLESS_GIVEN)
-        may_be_zero = _MAY_BE_ZERO | ({"blower"} if driver in _BLOWER_IS_OPTIONAL else set())
         for name, value in given.items():
             if name in values:
                 if name in changes:
-                    value = _typed_list(name, value, values[name])
-                values[name] = _checked(name, value, values[name], may_be_zero)
+                    value = typed_list(name, value, values[name])
+                values[name] = checked_setting(name, value, values[name], driver)
             elif (name, value) not in _WITHOUT_A_BLOWER.items():  # so that `values` loads again
                 raise ValueError(
                     f"the {driver} rig has no setting {name!r}; it has {', '.join(values)}"

@@ -32,7 +32,6 @@ from gainsmith.bench.plans import MAX_DURATION, Plan, checked_duration
 from gainsmith.bench.running import Occasion
 from gainsmith.bench.worker import GLANCE_SECONDS, Worker, is_done
 from gainsmith.hardware import loop
-from gainsmith.hardware.drivers.sim import VirtualClock
 from gainsmith.hardware.experiments import checked_level, checked_setpoint
 from gainsmith.hardware.guards import Guard
 from gainsmith.hardware.rig import Rig, RigFault
@@ -108,7 +107,7 @@ class _Tuned:
 class _Procedure:
     def __init__(self, rig: Rig, goal: Goal, occasion: Occasion, worker: Worker) -> None:
         self._settings, self._goal, self._occasion = rig.settings, goal, occasion
-        self._worker, self._time_passes = worker, not isinstance(rig.clock, VirtualClock)
+        self._worker, self._time_passes = worker, not rig.clock.is_virtual
         self._test = Scripted(rig.settings, self._script)
         self._history = self._test.history
         self.progress = Progress()

@@ -8,6 +8,8 @@ from gainsmith.hardware.settings import RigSettings
 
 
 class VirtualClock(Clock):
+    is_virtual = True
+
     def __init__(self) -> None:
         self._now = 0.0
 

@@ -91,7 +91,7 @@ def test_the_relay_gives_the_ultimate_point_or_says_why_not(rig):
 
 @quick
 def test_a_long_run_gives_every_row(rig, monkeypatch):
-    monkeypatch.setattr(log, "_TRACE_ROWS", 100)
+    monkeypatch.setattr("gainsmith.hardware.trace._MOST_ROWS", 100)
     assert rig.run(GAINS, 30, 20).time == pytest.approx(np.arange(400) * 0.05)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import gainsmith
 from gainsmith.controllers.pid import Gains
-from gainsmith.hardware import log, loop
+from gainsmith.hardware import log, loop, trace
 from gainsmith.hardware.drivers import SimulatedRig
 from gainsmith.hardware.duct import Events
 from gainsmith.hardware.experiments import ClosedLoop
@@ -96,7 +96,7 @@ def test_a_late_sample_is_counted_and_the_rest_keep_their_times(run):
 
 
 def test_each_row_is_on_disk_at_once_and_memory_stays_flat(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(log, "_TRACE_ROWS", 1000)
+    monkeypatch.setattr(trace, "_MOST_ROWS", 1000)
     sizes = {}
 
     def watch(_, sample):
