@@ -8,6 +8,7 @@ from gainsmith.hardware.rig import Clock
 from gainsmith.hardware.stand_ins.terminal import StandIn
 
 _STEPS_PER_DEGREE = protocol.ADC_STEPS / 100  # 20 °C/V over 5 V, as in the shipped uno.toml
+_PULSES_PER_TURN = 2  # likewise
 
 
 class Emulator(StandIn):
@@ -44,7 +45,7 @@ class Emulator(StandIn):
         if command == "H" and not words:
             answer = protocol.GREETING
         elif command == "R" and not words:
-            pulses = round((self.duct.read().blower_rpm or 0) / 30)
+            pulses = round((self.duct.read().blower_rpm or 0) / (60 / _PULSES_PER_TURN))
             outputs = round(self.duct.heater / volts), round(self.duct.blower / volts)
             answer = " ".join(map(str, (*self._counts(), pulses, *outputs, self._status)))
         elif command == "L" and len(values) == len(words) == 3:

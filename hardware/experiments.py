@@ -64,8 +64,11 @@ class Experiment(ABC):
         self.settings, self._start = settings, math.nan
 
     def start(self, temperature: float) -> None:
-        self._start = temperature
-        self._model = Stepper(self.settings.model, self.settings.sample_time)
+        self.start_model(Stepper(self.settings.model, self.settings.sample_time), temperature)
+
+    def start_model(self, model: Stepper, at_rest: float) -> None:
+        """The prediction is the model's rise above the temperature `at_rest`."""
+        self._model, self._start = model, at_rest
 
     def guards(self, temperature: float) -> list[Guard]:
         """Besides the `RangeGuard`, for a run that starts at this temperature."""

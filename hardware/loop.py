@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gainsmith.hardware.experiments import Experiment, Gap
-from gainsmith.hardware.guards import RangeGuard
+from gainsmith.hardware.guards import Guard, RangeGuard
 from gainsmith.hardware.log import LogWriter, Recording, Sample
 from gainsmith.hardware.rig import PAUSE_SECONDS, BlowerFault, Reading, Rig, RigFault
 from gainsmith.hardware.stopping import StopRequests
@@ -96,6 +96,16 @@ class _Loop:
         self.heater_cuts.append((cut_at, t))
         return Gap(since, t, cut_at)
 
+    def drop_slots(self, missed: range, level: float, gap: Gap, guards: list[Guard]) -> None:
+        """They are not made up in a burst. Only the models go through them, on the heat given."""
+        period = self.settings.sample_time
+        for slot in missed:
+            if gap.cut_at is not None and (slot + 0.5) * period > gap.cut_at:
+                level = 0.0
+            for guard in guards:
+                guard.heated(level)
+            self.experiment.predict(slot * period, level)
+
     def end_with(self, t: float, reading: Reading, late: bool) -> None:
         """The row of a fault, which is written once the heater is off."""
         temperature = reading.temperatures[self.settings.sensor - 1]
@@ -138,14 +148,10 @@ class _Loop:
             gap, late = self.gap_until(t, log), t > (slot + 1) * period
             try:
                 _refuse_long_pause(t - slot * period)
-                # Slots that were missed are dropped, not made up in a burst.
-                for missed in range(slot, math.floor(t / period) if late else slot):
-                    if gap.cut_at is not None and (missed + 0.5) * period > gap.cut_at:
-                        level = 0.0
-                    for guard in guards:
-                        guard.heated(level)
-                    experiment.predict(missed * period, level)
-                    slot = missed + 1
+                if late:
+                    missed = range(slot, math.floor(t / period))
+                    self.drop_slots(missed, level, gap, guards)
+                    slot = missed.stop
                 for guard in guards:
                     guard.check(t, reading)
             except RigFault:

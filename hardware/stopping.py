@@ -7,11 +7,14 @@ import select
 import signal
 import sys
 import threading
-from typing import Any, Self
+from collections.abc import Callable
+from types import FrameType
+from typing import Self
 
 from gainsmith.hardware.rig import RigFault
 from gainsmith.hardware.windows import delaying_the_end
 
+_Handler = Callable[[int, FrameType | None], object] | int | None
 # Ctrl-Z counts too: a suspended process would leave the heater as it was.
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
@@ -39,10 +42,10 @@ class StopRequests:
 
     def __init__(self) -> None:
         self.signal_name: str | None = None
-        self._stdout: Any = None
+        self._stdout: select.poll | None = None
         self._on_exit = contextlib.ExitStack()
         self._in_use, self._process = threading.RLock(), os.getpid()
-        self._usual_handlers: dict[int, Any] = {}
+        self._usual_handlers: dict[int, _Handler] = {}
         with contextlib.suppress(AttributeError, OSError, ValueError):  # no poll, or no real stdout
             poller = select.poll()
             poller.register(sys.stdout.fileno(), 0)  # errors and hang-ups are always reported
@@ -67,7 +70,7 @@ class StopRequests:
     def _request(self, name: str) -> None:
         self.signal_name = self.signal_name or name
 
-    def _note(self, number: int, _frame: Any) -> None:
+    def _note(self, number: int, _frame: FrameType | None) -> None:
         if self._is_in_a_fork:
             signal.signal(number, self._usual_handlers[number])
             signal.raise_signal(number)
@@ -89,5 +92,5 @@ class StopRequests:
             self._on_exit.callback(signal.signal, number, usual)
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         self._on_exit.close()

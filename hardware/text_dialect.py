@@ -1,5 +1,6 @@
 """What a `text` rig file says that its instrument speaks, checked as the file is read."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ UNLESS_GIVEN: dict[str, object] = {
     "sensor_replies": [],
 }
 _LOOSEST_SHARE = 0.05  # of heater_max; more than this must never count as off
-Values = Mapping[str, Any]
+_Values = Mapping[str, Any]
 
 
 class Query(NamedTuple):
@@ -36,7 +37,7 @@ class Query(NamedTuple):
     replies: list[Pattern]
 
 
-def _optional_query(values: Values, command: str, reply: str, field: str = "") -> Query | None:
+def _optional_query(values: _Values, command: str, reply: str, field: str = "") -> Query | None:
     if bool(values[command]) != bool(values[reply]):
         raise ValueError(f"give both {command} and {reply}, or neither")
     if not values[command]:
@@ -44,14 +45,14 @@ def _optional_query(values: Values, command: str, reply: str, field: str = "") -
     return Query(plain_command(command, values[command]), [Pattern(reply, values[reply], field)])
 
 
-def _commands(values: Values, setting: str) -> list[str]:
+def _commands(values: _Values, setting: str) -> list[str]:
     return [plain_command(setting, text) for text in values[setting]]
 
 
 class Output:
     """The heater or the blower. The device gets `scale` times a level in the rig's unit."""
 
-    def __init__(self, name: str, values: Values, most: float) -> None:
+    def __init__(self, name: str, values: _Values, most: float) -> None:
         self.name, self.scale = name, values[f"{name}_scale"]
         self._template = Template(f"{name}_command", values[f"{name}_command"])
         reply = values[f"{name}_reply"]
@@ -78,7 +79,10 @@ class Output:
 
     @property
     def patterns(self) -> list[Pattern]:
-        return ([self.reply] if self.reply else []) + (self.query.replies if self.query else [])
+        patterns = [self.reply] if self.reply else []
+        if self.query:
+            patterns += self.query.replies
+        return patterns
 
     def rounded(self, level: float) -> float:
         """To what the command can express, and never above the most."""
@@ -88,7 +92,7 @@ class Output:
         return self._template.filled(level * self.scale)
 
 
-def _sensor_queries(values: Values) -> list[Query]:
+def _sensor_queries(values: _Values) -> list[Query]:
     commands = _commands(values, "sensor_queries")
     replies = [Pattern("sensor_replies", text, "temperature") for text in values["sensor_replies"]]
     if not replies or not all(reply.count for reply in replies):
@@ -107,8 +111,8 @@ def _sensor_queries(values: Values) -> list[Query]:
 
 
 def _refuse_echoes(patterns: list[Pattern], commands: list[str]) -> None:
-    for pattern in patterns:
-        for command in filter(pattern.matches, commands):
+    for pattern, command in itertools.product(patterns, commands):
+        if pattern.matches(command):
             raise ValueError(
                 f"{pattern.setting} would take an echo of the command {command!r} for an answer, "
                 "and an echo confirms nothing; give a pattern that only the device's answer fits"
@@ -116,7 +120,7 @@ def _refuse_echoes(patterns: list[Pattern], commands: list[str]) -> None:
 
 
 class Dialect:
-    def __init__(self, values: Values) -> None:
+    def __init__(self, values: _Values) -> None:
         self.hello = _optional_query(values, "hello_command", "hello_reply")
         self.setup = _commands(values, "setup_commands")
         self.start = _commands(values, "start_commands")
@@ -148,7 +152,8 @@ class Dialect:
         queries = [query for query in (self.hello, *(one.query for one in outputs)) if query]
         sensor_commands = [*self.sensor_setup, *(query.command for query in self.sensors)]
         commands = [*self.setup, *self.start, *self.stop, *(query.command for query in queries)]
-        commands += sensor_commands if one_port else []
+        if one_port:
+            commands += sensor_commands
         settings = [line for output in outputs for line in output.examples]
         _refuse_echoes(self._sensor_replies, commands + settings if one_port else sensor_commands)
         _refuse_echoes(self.hello.replies if self.hello else [], commands + settings)

@@ -92,7 +92,9 @@ class Pattern:
             for before, piece in itertools.pairwise(pieces)
         ):
             raise ValueError(f"{setting} needs some text between its numbers, but is {text!r}")
-        self.example = "".join(piece.text + "0" * (piece.field == field) for piece in pieces)
+        self.example = "".join(
+            piece.text + ("0" if piece.field == field else "") for piece in pieces
+        )
         self._expression = _compiled(pieces)
 
     def numbers(self, line: str) -> list[float] | None:

@@ -15,7 +15,7 @@ _CONSOLE_EVENTS = {2: "the console's closing", 5: "a logoff", 6: "a shutdown"}
 _WM_CLOSE, _WM_DESTROY, _WM_ENDSESSION = 0x10, 0x02, 0x16
 _LRESULT = LPARAM
 _MESSAGE = (HANDLE, UINT, WPARAM, LPARAM)
-Stop = Callable[[str], None]
+_Stop = Callable[[str], None]
 
 
 class _WindowClass(ctypes.Structure):
@@ -42,7 +42,7 @@ else:
 
 
 @contextlib.contextmanager
-def delaying_the_end(request_stop: Stop) -> Iterator[None]:
+def delaying_the_end(request_stop: _Stop) -> Iterator[None]:
     """Pass on the cause, and keep the process alive until the block is left. Only on Windows."""
     if _load is None:
         yield
@@ -64,7 +64,7 @@ def delaying_the_end(request_stop: Stop) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _console_handler(kernel32: ctypes.CDLL, stop_and_wait: Stop) -> Iterator[None]:
+def _console_handler(kernel32: ctypes.CDLL, stop_and_wait: _Stop) -> Iterator[None]:
     @_callback(BOOL, DWORD)
     def handler(event: int) -> bool:
         if event not in _CONSOLE_EVENTS:  # Ctrl-C and Ctrl-Break go on to become signals
@@ -81,7 +81,7 @@ def _console_handler(kernel32: ctypes.CDLL, stop_and_wait: Stop) -> Iterator[Non
 
 @contextlib.contextmanager
 def _hidden_window(
-    kernel32: ctypes.CDLL, user32: ctypes.CDLL, stop_and_wait: Stop
+    kernel32: ctypes.CDLL, user32: ctypes.CDLL, stop_and_wait: _Stop
 ) -> Iterator[None]:
     """Once a process has loaded user32.dll, only its windows hear of a logoff or a shutdown."""
     # Left undeclared, ctypes would cut handles to 32 bits.

@@ -39,10 +39,10 @@ class WarmLoop(ClosedLoop):
         self._from = start
 
     def start(self, temperature: float) -> None:
-        settings, self._start = self.settings, self._from.learnt.room
-        self._model = self._from.stepper(settings.model, settings.sample_time)
-        rise = self._model.output
-        self.start_controllers(self._start + rise, rise / settings.model_gain)
+        settings, room = self.settings, self._from.learnt.room
+        model = self._from.stepper(settings.model, settings.sample_time)
+        self.start_model(model, room)
+        self.start_controllers(room + model.output, model.output / settings.model_gain)
 
 
 def predicted_peaks(
@@ -123,7 +123,7 @@ class Hold(WarmLoop):
         return [*super().guards(temperature), *self._more_guards]
 
     def predict(self, t: float, given: float) -> tuple[float, float]:
-        self._explained = self._start + self._open_loop.output
+        self._explained = self._from.learnt.room + self._open_loop.output
         self._open_loop.advance(given)
         return super().predict(t, given)
 

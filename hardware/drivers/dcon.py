@@ -30,7 +30,9 @@ _FEED_BITS, _FEED_REST_SECONDS = 60, 0.002  # with no reply to wait for, the bus
 
 def _check(settings: RigSettings) -> None:
     count = MODELS[settings.output_module].channels
-    used = [settings.heater_channel, *([settings.blower_channel] if settings.blower else [])]
+    used = [settings.heater_channel]
+    if settings.blower:
+        used.append(settings.blower_channel)
     if max(used) >= count or len({*used}) < len(used):
         raise ValueError(
             f"heater_channel and blower_channel must differ, and be below {count} on a "
@@ -192,7 +194,8 @@ class DconRig(LineRig):
     def _zero_the_safe_value(self, channel: Channel, obeyed: bool) -> None:
         """For an output at zero. One that has timed out shows its safe value by that."""
         level = channel.safe_level()
-        if obeyed if level is None else abs(level) > _STORED_ZERO:
+        needs_storing = obeyed if level is None else abs(level) > _STORED_ZERO
+        if needs_storing:
             self._unlock()
             self._set_to_zero(channel)
             channel.store_as_safe()
@@ -292,7 +295,9 @@ class DconRig(LineRig):
     def _set(self, heater: float, blower: float) -> bool:
         """Both every time, so that a module that lost power never heats without air."""
         self._feed()
-        return (not self._blower or self._blower.set(blower)) and self._heater.set(heater)
+        if self._blower and not self._blower.set(blower):
+            return False
+        return self._heater.set(heater)
 
     def _apply(self, heater: float, blower: float) -> float:
         level = math.floor(heater * 1000 + 1e-9) / 1000

@@ -74,7 +74,7 @@ def _checksum(text: str) -> str:
     return f"{sum(text.encode()) % 256:02X}"
 
 
-class Module:
+class _Module:
     def __init__(self, link: LineLink, address: int, checksum: bool) -> None:
         self._link, self._address, self._checksum = link, f"{address:02X}", checksum
         self.name = f"DCON module {address}"
@@ -142,7 +142,7 @@ class Module:
         return kind, bits
 
 
-class InputModule(Module):
+class InputModule(_Module):
     def highest_reading(self) -> float | None:
         return _INPUT_TOPS.get(self._configuration()[0] or 0)
 
@@ -154,7 +154,7 @@ class InputModule(Module):
         return [fields[one] if one < len(fields) else "" for one in channels]
 
 
-class OutputModule(Module):
+class OutputModule(_Module):
     def __init__(self, link: LineLink, address: int, checksum: bool, model: Model) -> None:
         super().__init__(link, address, checksum)
         self.model = model

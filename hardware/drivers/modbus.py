@@ -16,31 +16,33 @@ _READ_HOLDING = 3  # the function that reads what functions 6 and 16 write
 _ROUNDING_VOLTS = 0.05  # a step of an 8-bit converter over 10 V is 0.04 V
 
 
+def _span_of(registers: list[int]) -> int:
+    return max(registers) - min(registers) + 1
+
+
+def _check(settings: RigSettings) -> None:
+    heater, blower = settings.heater_register, settings.blower_register
+    highest = max(*settings.channels, heater, blower)
+    if _span_of(settings.channels) > 125 or highest > _MAX_COUNT or heater == blower:
+        raise ValueError(
+            "channels must lie within 125 registers, and heater_register and blower_register "
+            "must differ; none may be past 65535"
+        )
+    if max(settings.heater_max, settings.blower) * settings.output_counts_per_volt > _MAX_COUNT:
+        raise ValueError(
+            "heater_max or blower does not fit a register; check output_counts_per_volt"
+        )
+    if max(settings.input_unit, settings.output_unit) > 247:
+        raise ValueError("input_unit and output_unit are addresses from 1 to 247")
+
+
 class ModbusRig(SerialRig):
     switches_itself_off = False
 
     def __init__(self, settings: RigSettings) -> None:
-        self._first, self._span = (
-            min(settings.channels),
-            max(settings.channels) - min(settings.channels) + 1,
-        )
-        outputs = (settings.heater_register, settings.blower_register)
-        if (
-            self._span > 125
-            or max(*settings.channels, *outputs) > _MAX_COUNT
-            or len({*outputs}) < 2
-        ):
-            raise ValueError(
-                "channels must lie within 125 registers, and heater_register and blower_register "
-                "must differ; none may be past 65535"
-            )
-        if max(settings.heater_max, settings.blower) * settings.output_counts_per_volt > _MAX_COUNT:
-            raise ValueError(
-                "heater_max or blower does not fit a register; check output_counts_per_volt"
-            )
-        if max(settings.input_unit, settings.output_unit) > 247:
-            raise ValueError("input_unit and output_unit are addresses from 1 to 247")
+        _check(settings)
         super().__init__(settings)
+        self._first, self._span = min(settings.channels), _span_of(settings.channels)
         self._last_was_read = False
         self._heater_count = 0
 
@@ -128,13 +130,16 @@ class ModbusRig(SerialRig):
         self._heater_count = self._set(self.settings.heater_register, heater)
         return self._levels.add(self._heater_count / self.settings.output_counts_per_volt)
 
+    def _heater_read_back(self) -> int:
+        return self.reliably(lambda: self._read_back(self.settings.heater_register))
+
     def confirm_level(self) -> None:
         if self._levels.is_due(now := self.clock.now()):
-            count = self.reliably(lambda: self._read_back(self.settings.heater_register))
+            count = self._heater_read_back()
             self._levels.confirm(count / self.settings.output_counts_per_volt, now)
 
     def _kept_its_level(self) -> bool:
-        count = self.reliably(lambda: self._read_back(self.settings.heater_register))
+        count = self._heater_read_back()
         # A module may round the value to its converter's steps.
         return math.isclose(count, self._heater_count, rel_tol=0.01, abs_tol=3)
 

@@ -129,8 +129,9 @@ class DconBus(StandIn):
 
     def _drive_the_bench(self) -> None:
         levels = [max(output - self.module.rest, 0.0) for output in self.module.outputs]
-        # With one output, the blower has a supply of its own.
-        self.duct.heater, self.duct.blower = [*levels, self.duct.settings.blower][:2]
+        if len(levels) == 1:  # the blower then has a supply of its own
+            levels.append(self.duct.settings.blower)
+        self.duct.heater, self.duct.blower = levels[:2]
 
     def _inputs(self, command: str) -> str:
         if command == "$2":

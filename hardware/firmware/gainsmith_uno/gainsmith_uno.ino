@@ -1,5 +1,5 @@
 // gainsmith's serial DAQ for a heat-flow bench, on an Arduino Uno.
-// The protocol and the wiring are in docs/bench.md.
+// The protocol and the wiring are in docs/drivers.md.
 //
 // Whatever the host does, the heater is off unless the board has been given temperature limits,
 // no sensor has passed its limit, the blower is on, and a setting came within the last 2 s.
