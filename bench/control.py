@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from gainsmith.bench.rig_file import changed
+from gainsmith.controllers.floats import significant
 from gainsmith.controllers.pid import Gains
 from gainsmith.hardware.experiments import NewController, RigController, pid_maker
 from gainsmith.hardware.settings import RigSettings
@@ -50,11 +51,6 @@ class _AtItsOwnPace:
 
 def _differences(result: Result, settings: RigSettings, period: float) -> Iterator[str]:
     actuator = result.plant.actuator
-    if actuator.u_min > 0:
-        raise ValueError(
-            f"these settings never give less than {actuator.u_min:g}, so they cannot switch the "
-            "heater off; tune again with u_min=0"
-        )
     if actuator.u_min < 0 or actuator.u_max > settings.heater_max:
         yield (
             f"The settings are for an input from {actuator.u_min:g} to {actuator.u_max:g}, but the "
@@ -69,7 +65,13 @@ def _differences(result: Result, settings: RigSettings, period: float) -> Iterat
 
 
 def _of_a_target(result: Result, settings: RigSettings, force: bool) -> Control:
-    period = result.plant.actuator.sample_time or settings.sample_time
+    actuator = result.plant.actuator
+    if actuator.u_min > 0:
+        raise ValueError(
+            f"these settings never give less than {actuator.u_min:g}, so they cannot switch the "
+            "heater off; tune again with u_min=0"
+        )
+    period = actuator.sample_time or settings.sample_time
     stride = math.ceil(period / settings.sample_time - 1e-9)
     warnings = (
         *_differences(result, settings, period),
@@ -81,7 +83,7 @@ def _of_a_target(result: Result, settings: RigSettings, force: bool) -> Control:
 
     return Control(
         new_controller,
-        changed(settings, sample_time=float(f"{period / stride:.12g}")),
+        changed(settings, sample_time=significant(period / stride, 12)),
         {"gains": result.gains, "target": result.target, "settings": result.settings},
         bool(result.law.integrates[0]),
         warnings,

@@ -31,7 +31,7 @@ from gainsmith.tuning.results.loading import load
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.storage import write_files
 
-Place = str | os.PathLike[str]
+_Place = str | os.PathLike[str]
 _FATAL_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT")
 
 _log = logging.getLogger(__name__)
@@ -100,15 +100,13 @@ class Rig:
         heater: float | None = None,
         *,
         duration: float | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
     ) -> RigRun:
         """Step the heater in open loop, by default to 40 % of the most, for `identify`."""
         plan = plans.step_test(self._settings, heater, duration)
-        with self._call() as stop:
-            run = perform(self._driver, plan, self._occasion(RUN_FILES, out, force, plot, stop))
-        return _concluded(run, stop)
+        return self._perform(plan, out, force, plot)
 
     def relay(
         self,
@@ -116,27 +114,25 @@ class Rig:
         *,
         noise_band: float = 0.25,
         duration: float | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
     ) -> RigRun:
         """Measure the run's `ultimate_gain` and `ultimate_period`."""
         plan = plans.relay_test(self._settings, setpoint, noise_band, duration)
-        with self._call() as stop:
-            run = perform(self._driver, plan, self._occasion(RUN_FILES, out, force, plot, stop))
-        _concluded(run, stop)
+        run = self._perform(plan, out, force, plot)
         if failure := plan.failure():
             raise RigError(failure, run)
         return run
 
     def run(
         self,
-        result: Result | Place | Mapping[str, float] | ControlFunction | None = None,
+        result: Result | _Place | Mapping[str, float] | ControlFunction | None = None,
         setpoint: float | Mapping[float, float] | None = None,
         duration: float | None = None,
         *,
         gains: Mapping[str, float] | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
     ) -> RigRun:
@@ -164,6 +160,9 @@ class Rig:
                 '{"kp": 0.4, "ki": 0.1}, or a function controller(t, setpoint, temperature)'
             )
         plan = plans.closed_loop(self._settings, law, schedule, duration, force)
+        return self._perform(plan, out, force, plot)
+
+    def _perform(self, plan: plans.Plan, out: _Place | None, force: bool, plot: bool) -> RigRun:
         with self._call() as stop:
             run = perform(self._driver, plan, self._occasion(RUN_FILES, out, force, plot, stop))
         return _concluded(run, stop)
@@ -173,7 +172,7 @@ class Rig:
         function: ControlFunction,
         schedule: Mapping[float, float],
         duration: float | None,
-        out: Place | None,
+        out: _Place | None,
         force: bool,
         plot: bool,
     ) -> RigRun:
@@ -189,7 +188,7 @@ class Rig:
         *,
         heater: float | None = None,
         duration: float | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
         **request: Any,
@@ -280,7 +279,7 @@ class Rig:
         return self._driver.read()
 
     def _occasion(
-        self, names: Iterable[str], out: Place | None, force: bool, plot: bool, stop: StopRequests
+        self, names: Iterable[str], out: _Place | None, force: bool, plot: bool, stop: StopRequests
     ) -> Occasion:
         """A run connects for itself, so that it starts and ends as a command's does."""
         folder = claimed_folder(out, force, names)
@@ -339,7 +338,7 @@ def _events(draught: object, fault: object) -> Events:
 
 
 def rig(
-    rig: Place = "sim",
+    rig: _Place = "sim",
     *,
     port: str | None = None,
     sensor: int | None = None,

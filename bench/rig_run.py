@@ -137,9 +137,9 @@ def what_went_wrong(run: RigRun) -> str:
 def what_is_kept(run: RigRun) -> str:
     if not run.samples:
         return "No row was logged, so nothing is saved."
-    return f"The log is {shown(run.log)}, with {run.samples} row{'s' if run.samples > 1 else ''}."
+    return f"The log is {_shown(run.log)}, with {run.samples} row{'s' if run.samples > 1 else ''}."
 
 
-def shown(path: Path) -> Path:
+def _shown(path: Path) -> Path:
     """From the working directory, if it lies there."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -18,7 +18,9 @@ def make_rig(
     events: Events,
 ) -> Rig:
     """Nothing is connected yet."""
-    given = {**changes} | ({} if sensor is None else {"sensor": sensor})
+    given = dict(changes)
+    if sensor is not None:
+        given["sensor"] = sensor
     settings = RigSettings(source, **given)
     if settings.driver == "sim":
         if port:
@@ -28,9 +30,9 @@ def make_rig(
         return SimulatedRig(settings, events, fast)
     if fast or events.draughts or events.faults:
         raise ValueError("--fast, --draught and --fault are for the simulated rig; leave them out")
-    return DRIVERS[settings.driver](
-        RigSettings(source, **given | {"port": port}) if port else settings
-    )
+    if port:  # only now, since the simulated rig has no such setting
+        settings = RigSettings(source, **given | {"port": port})
+    return DRIVERS[settings.driver](settings)
 
 
 def cautions(rig: Rig) -> list[str]:

@@ -36,9 +36,11 @@ class Occasion:
 
 def _new_folder() -> Path:
     stem = time.strftime("rig-%Y%m%d-%H%M%S")
-    return next(
-        one for k in range(1000) if not (one := Path(f"{stem}-{k}" if k else stem)).exists()
-    )
+    folder, count = Path(stem), 0
+    while folder.exists():
+        count += 1
+        folder = Path(f"{stem}-{count}")
+    return folder
 
 
 def claimed_folder(out: str | os.PathLike[str] | None, force: bool, names: Iterable[str]) -> Path:

@@ -11,21 +11,21 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Self, TypeVar
 
-Value = TypeVar("Value")
+_Value = TypeVar("_Value")
 GLANCE_SECONDS = 0.05  # how long to wait for a call before looking for a request to stop
 # A serial reply is read a byte at a time, and each byte waits this long for a busy thread.
 _SWITCH_SECONDS = 1e-4
 _SECONDS_TO_END = 1.0
 
 
-def _settle(future: Future[Value], call: Callable[[], Value]) -> None:
+def _settle(future: Future[_Value], call: Callable[[], _Value]) -> None:
     try:
         future.set_result(call())
     except BaseException as error:
         future.set_exception(error)
 
 
-def is_done(future: Future[Value], seconds: float) -> bool:
+def is_done(future: Future[_Value], seconds: float) -> bool:
     with contextlib.suppress(TimeoutError):
         future.exception(seconds)
     return future.done()
@@ -44,8 +44,8 @@ class Worker:
         while call := self._calls.get():
             call()
 
-    def submit(self, call: Callable[[], Value]) -> Future[Value]:
-        future: Future[Value] = Future()
+    def submit(self, call: Callable[[], _Value]) -> Future[_Value]:
+        future: Future[_Value] = Future()
         self._is_idle = future.done
         self._calls.put(partial(_settle, future, call))
         return future

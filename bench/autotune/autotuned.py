@@ -42,7 +42,8 @@ class Autotuned:
 
     `matched` says whether the `hold` followed its prediction. `model` was fitted to the `test`,
     `result` is the tuning, and `rig_file` holds the model for later runs. It stands for its
-    `folder` wherever a path is taken. `verdict`, `progress` and `setpoint` are internal.
+    `folder` wherever a path is taken. `verdict`, `progress`, `setpoint`, `last_run` and `mismatch`
+    are internal.
     """
 
     matched: bool | None
@@ -156,21 +157,25 @@ def autotune(rig: Rig, goal: Goal, occasion: Occasion) -> Autotuned:
 
 
 def _names_saved(done: Autotuned) -> list[str]:
-    held = done.hold.samples if done.hold else 0
-    is_saved = {
-        "autotune.png": done.test.samples > 1,
-        RIG_FILE: done.rig_file,
-        "model": done.model,
-        "tuned": done.result,
-        _SETTINGS_FILE: done.result and done.result.target,
-        "hold": held,
-        "hold/run.png": held > 1,
-    }
-    return [
-        name
-        for name in FILES
-        if done.test.samples and is_saved.get(name, is_saved.get(name.split("/")[0], True))
-    ]
+    """The logs and `autotune_files`, without drawing the figures."""
+    if not done.test.samples:
+        return []
+    names = {"result.json", TEST_LOG}
+    if done.test.samples > 1:
+        names.add("autotune.png")
+    if done.rig_file:
+        names.add(RIG_FILE)
+    if done.model:
+        names |= {"model/model.toml", "model/fit.png"}
+    if done.result:
+        names |= {"tuned/result.json", "tuned/response.png"}
+    if done.result and done.result.target:
+        names.add(_SETTINGS_FILE)
+    if done.hold and done.hold.samples:
+        names |= {HOLD_LOG, "hold/result.json"}
+    if done.hold and done.hold.samples > 1:
+        names.add("hold/run.png")
+    return [name for name in FILES if name in names]
 
 
 def autotune_files(done: Autotuned) -> Files:

@@ -8,6 +8,7 @@ from typing import Any
 
 from gainsmith.bench.autotune.learning import Learnt
 from gainsmith.controllers.catalogue import PID_FAMILY, controller_from
+from gainsmith.controllers.floats import significant
 from gainsmith.controllers.targets.catalogue import kind_of
 from gainsmith.hardware.settings import RigSettings
 from gainsmith.plants.build import plant
@@ -16,7 +17,6 @@ from gainsmith.tuning.design.default_limits import DEFAULT_OVERSHOOT
 from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS
 from gainsmith.tuning.design.task import Request
 from gainsmith.tuning.results.result import Result, assess
-from gainsmith.tuning.results.rounding import significant
 from gainsmith.tuning.tune import TuningError, tune
 
 Keywords = Mapping[str, Any]  # of `tune`
@@ -29,8 +29,9 @@ def check_request(request: Keywords, settings: RigSettings) -> None:
     """Refuse now what `tune` would refuse only after the test."""
     known = {*inspect.signature(tune).parameters, *Request.__annotations__} - {"plant", "request"}
     given = {name: value for name, value in request.items() if value is not None}
-    for name in request.keys() - known:
-        raise TypeError(f"autotune takes no keyword {name!r}, and neither does tune")
+    for name in request:
+        if name not in known:
+            raise TypeError(f"autotune takes no keyword {name!r}, and neither does tune")
     for name in given.keys() & REQUIREMENTS.keys():
         REQUIREMENTS[name].checked(given[name])
     if "controller" in given and not controller_from(given["controller"]).is_pid:

@@ -15,9 +15,9 @@ from gainsmith.hardware.rig import Reading
 from gainsmith.hardware.settings import RigSettings
 from gainsmith.plants.model import Array
 
-Outcome = TypeVar("Outcome")
+_Outcome = TypeVar("_Outcome")
 # It yields the heater's level for each sample, and finds that sample in the history afterwards.
-Script = Generator[float, None, Outcome]
+Script = Generator[float, None, _Outcome]
 Changes = list[tuple[float, float]]  # the heater's level from each time on
 
 _COARSEST_STEP = 1.0  # °C; a larger jump is the rig's doing, not the sensor's

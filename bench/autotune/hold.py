@@ -31,7 +31,7 @@ class Start:
         return Replay(model, period, self.changes).until(self.time)
 
 
-class WarmLoop(ClosedLoop):
+class _WarmLoop(ClosedLoop):
     """The model has had the same heat as the rig, so it starts as warm, and cooling as fast."""
 
     def __init__(self, control: Control, setpoint: float, start: Start) -> None:
@@ -50,7 +50,7 @@ def predicted_peaks(
 ) -> dict[int, float]:
     """The highest temperature in a hold of each sensor that has a model, counted from 0."""
     settings, rooms = control.settings, start.learnt.rooms
-    period, loop = settings.sample_time, WarmLoop(control, setpoint, start)
+    period, loop = settings.sample_time, _WarmLoop(control, setpoint, start)
     loop.start(start.learnt.room)
     levels = [loop.predict(k * period, 0.0)[1] for k in range(round(seconds / period))]
 
@@ -103,7 +103,7 @@ class CeilingGuard:
             )
 
 
-class Hold(WarmLoop):
+class Hold(_WarmLoop):
     """It tells `comparison` of each reading, and of what was expected in its place."""
 
     def __init__(

@@ -1,5 +1,6 @@
 """From the test's readings to a model of each sensor, and to where the rig now stands."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gainsmith.bench.autotune.history import Changes
 from gainsmith.bench.rig_file import changed
+from gainsmith.controllers.floats import significant
 from gainsmith.hardware import log
 from gainsmith.hardware.settings import RigSettings
 from gainsmith.plants.estimation.comparison import misfit
@@ -30,7 +32,7 @@ class Record:
 
     def thinned(self) -> "Record":
         """Rows are dropped and not averaged, so that the sensor's noise and steps stay true."""
-        stride = -(-len(self.times) // _MOST_ROWS)
+        stride = math.ceil(len(self.times) / _MOST_ROWS)
         rows = slice((len(self.times) - 1) % stride, None, stride)
         return Record(self.times[rows], self.readings[rows], self.changes)
 
@@ -133,7 +135,7 @@ def _guard_times(found: Identified, period: float) -> dict[str, float]:
         "warming_seconds": max(lag / 4 + found.delay, 10 * period, 5.0),
         "frozen_seconds": max(lag / 10, 5 * period, 2.0),
     }
-    return {name: float(f"{value:.2g}") for name, value in seconds.items()}
+    return {name: significant(value, 2) for name, value in seconds.items()}
 
 
 def _room(record: Record, model: Plant, period: float, sensor: int) -> float:

@@ -24,13 +24,15 @@ from gainsmith.bench.autotune.learning import (
     attempt,
     learn,
 )
-from gainsmith.bench.autotune.pulses import PulseTest, least_noticed
+from gainsmith.bench.autotune.pulses import PulseTest
+from gainsmith.bench.autotune.reach import check_peaks, check_power, lack_of_room, reading_scatter
 from gainsmith.bench.autotune.rest import Rest, wait_for_rest
 from gainsmith.bench.autotune.verdict import Comparison
 from gainsmith.bench.control import Control, control_of
 from gainsmith.bench.plans import MAX_DURATION, Plan, checked_duration
 from gainsmith.bench.running import Occasion
 from gainsmith.bench.worker import GLANCE_SECONDS, Worker, is_done
+from gainsmith.controllers.floats import significant
 from gainsmith.hardware import loop
 from gainsmith.hardware.experiments import checked_level, checked_setpoint
 from gainsmith.hardware.guards import Guard
@@ -40,7 +42,7 @@ from gainsmith.plants.identify import Identified
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.tune import TuningError
 
-Value = TypeVar("Value")
+_Value = TypeVar("_Value")
 TEST_LOG, HOLD_LOG = "test/log.csv", "hold/log.csv"
 GUARDS_MEANWHILE = (
     "Until there is a model, these guards hold: the temperature limit, each sensor's range, the "
@@ -50,8 +52,6 @@ GUARDS_MEANWHILE = (
 _MOST_REPEATS = 3
 _MOST_FALSE_RESTS = 3
 _SECOND_LOOK = 300.0  # seconds of rest, where the first look cannot be trusted
-_HEADROOM = 0.1  # of the set point's height: half for the overshoot, half for the model's error
-_USABLE_POWER = 0.97  # a loop needs the rest to correct with
 _EXTRA_OVERSHOOT, _MOST_WAITS = 0.015, 6  # a share of the step, and waits of half the lag
 _BLOCKS = 60  # in a hold of the usual length
 
@@ -132,10 +132,10 @@ class _Procedure:
         yield from pulses.grow()
         self._note_a_hot_test(rest)
         learnt = yield from self._model(rest, pulses)
-        self._check_reach(learnt)
-        self._tuned = yield from self._tuning(learnt, self._scatter(rest))
+        check_power(self._goal.setpoint, learnt)
+        self._tuned = yield from self._tuning(learnt, reading_scatter(self._history, rest))
 
-    def _computed(self, job: Callable[[], Value]) -> Script[Value]:
+    def _computed(self, job: Callable[[], _Value]) -> Script[_Value]:
         """With the heater off. On a simulated rig at full speed, no time passes meanwhile."""
         yield 0.0
         answer = self._worker.submit(job)
@@ -151,10 +151,12 @@ class _Procedure:
         self._begin("rest", "Waiting for the rig to come to rest, with the heater off.")
         for again in range(_MOST_FALSE_RESTS):
             rest = yield from wait_for_rest(history, settings, _SECOND_LOOK if again else 0.0)
-            if rest.room > settings.warmest_room and self._lack_of_room(rest):
+            if rest.room > settings.warmest_room and lack_of_room(
+                setpoint, settings, history, rest
+            ):
                 rest = yield from wait_for_rest(history, settings, _SECOND_LOOK)
             self.progress.rest = rest
-            if lack := self._lack_of_room(rest):
+            if lack := lack_of_room(setpoint, settings, history, rest):
                 raise RigFault(lack)
             self._begin("test", f"It rests at {rest.room:.1f} °C.")
             pulses = PulseTest(history, settings, rest, setpoint)
@@ -181,30 +183,6 @@ class _Procedure:
                 f"The test passed the set point and reached {peak:.1f} °C, since the rig showed "
                 "the heat so late. A lower --heater makes the probe gentler."
             )
-
-    def _scatter(self, rest: Rest) -> float:
-        """How far a reading may lie above the temperature."""
-        return 4 * rest.noise + self._history.sensor_step
-
-    def _lack_of_room(self, rest: Rest) -> str | None:
-        settings, setpoint = self._settings, self._goal.setpoint
-        lowest = rest.room + 4 * least_noticed(self._history, rest, settings.sample_time)
-        room_above = settings.max_temperature - self._scatter(rest) - rest.room
-        highest = rest.room + room_above / (1 + _HEADROOM)
-        if setpoint < lowest:
-            where = "below" if setpoint < rest.room else "too near"
-            if_warm = ", or let it cool" if rest.room > settings.warmest_room else ""
-            return (
-                f"the set point of {setpoint:g} °C is {where} the room: the rig rests at "
-                f"{rest.room:.1f} °C and can only heat; give at least {lowest + 0.05:.1f}{if_warm}"
-            )
-        if setpoint > highest:
-            return (
-                f"the set point of {setpoint:g} °C is too near the limit of "
-                f"{settings.max_temperature:g} to leave room for overshoot and noise; give at "
-                f"most {highest - 0.05:.1f}, or raise max_temperature if the rig can take it"
-            )
-        return None
 
     def _fit(self, since: float) -> Script[Attempt]:
         history = self._history
@@ -254,15 +232,6 @@ class _Procedure:
         ]
         return learnt
 
-    def _check_reach(self, learnt: Learnt) -> None:
-        most, setpoint = learnt.found.gain * self._settings.heater_max, self._goal.setpoint
-        if setpoint > learnt.room + _USABLE_POWER * most:
-            raise RigFault(
-                f"the set point of {setpoint:g} °C is out of reach: full power holds about "
-                f"{learnt.room + most:.1f} °C, and a loop needs some to spare; give at most "
-                f"{learnt.room + _USABLE_POWER * most - 0.05:.1f}"
-            )
-
     def _start(self, learnt: Learnt) -> Start:
         return Start(learnt, [*self._history.changes], self._history.now)
 
@@ -280,7 +249,7 @@ class _Procedure:
         settling = result.step.settling_time or 5 * lag
         seconds = min(max(2 * settling, lag, _BLOCKS * control.settings.sample_time), MAX_DURATION)
         peaks = yield from self._cool_enough(control, learnt, result, seconds)
-        self._check_peaks(peaks, _HEADROOM / 2 * (setpoint - learnt.room) + scatter)
+        check_peaks(setpoint, learnt, peaks, scatter)
         ceiling = (peaks[self._history.sensor] + scatter + self._settings.max_temperature) / 2
         return _Tuned(learnt, control, seconds, ceiling)
 
@@ -307,20 +276,10 @@ class _Procedure:
                 yield 0.0
         return peaks
 
-    def _check_peaks(self, peaks: dict[int, float], margin: float) -> None:
-        limit = self._settings.max_temperature
-        for sensor, peak in peaks.items():
-            if peak + margin > limit:
-                raise RigFault(
-                    f"these gains would take sensor {sensor + 1} to {peak:.1f} °C, too near the "
-                    f"limit of {limit:g}; give a lower set point, a smaller --max-overshoot or a "
-                    "longer --response-time"
-                )
-
     def _hold(self) -> Plan:
         tuned, setpoint = self._tuned, self._goal.setpoint
         control, learnt, start = tuned.control, tuned.learnt, self._start(tuned.learnt)
-        settings, seconds = control.settings, self._goal.duration or float(f"{tuned.seconds:.2g}")
+        settings, seconds = control.settings, self._goal.duration or significant(tuned.seconds, 2)
         self._begin("hold", f"After {start.time:.0f} s, holding {setpoint:g} °C for {seconds:g} s.")
         rows = max(round(min(seconds, tuned.seconds) / _BLOCKS / settings.sample_time), 1)
         comparison = self.progress.comparison = Comparison(

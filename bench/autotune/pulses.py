@@ -28,7 +28,7 @@ _CLEAR_FALL, _COOLED = 0.25, 0.15  # shares of a pulse's peak
 _log = logging.getLogger(__name__)
 
 
-class Pulse(NamedTuple):
+class _Pulse(NamedTuple):
     level: float
     seconds: float
 
@@ -38,23 +38,23 @@ class Pulse(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class _Answer:
     """What a pulse did. `peaks` has each sensor's rise above the room. The times run from the cut
     to the peak, and to where half of it is lost."""
 
-    pulse: Pulse
+    pulse: _Pulse
     cut_at: float
     peaks: tuple[float, ...]
     coasting: float
     half_life: float
 
 
-def _largest_pulse_within(changes: Changes) -> Pulse:
+def _largest_pulse_within(changes: Changes) -> _Pulse:
     """The rig got at least this much, though the level was raised, rounded or cut on the way."""
-    found = [Pulse(0.0, 0.0)]
+    found = [_Pulse(0.0, 0.0)]
     for k, (start, level) in enumerate(changes[:-1]):
         end = next((time for time, later in changes[k:] if later < level), start)
-        found.append(Pulse(level, end - start))
+        found.append(_Pulse(level, end - start))
     return max(found, key=lambda pulse: pulse.heat)
 
 
@@ -81,7 +81,7 @@ class PulseTest:
         self._rows = _smoothing(rest, self._period)
         self._aims = [_AIM * (settings.max_temperature - room) for room in rest.rooms]
         self._aims[history.sensor] = _AIM * self._wanted
-        self._answers: list[Answer] = []
+        self._answers: list[_Answer] = []
 
     def _rise(self, rows: int) -> float:
         return self._history.mean(rows) - self._rest.room
@@ -128,7 +128,7 @@ class PulseTest:
                 dwell = min(2 * dwell, _LONGEST_DWELL)
             elif held >= _PATIENCE or self._is_hot_enough():
                 raise self._no_warming(
-                    Pulse(level, held),
+                    _Pulse(level, held),
                     "Only if they are sound, the set point is out of the heater's reach, or it "
                     "needs more to start: then give a higher --heater",
                 )
@@ -152,7 +152,7 @@ class PulseTest:
         yield from self._pulse()
         yield from self._cool()
 
-    def _next_pulse(self) -> Pulse:
+    def _next_pulse(self) -> _Pulse:
         """Longer, until it lasts about as long as the rig lags, and then higher."""
         last, step = self._answers[-1], self._history.sensor_step
         growth = _MOST_GROWTH
@@ -162,7 +162,7 @@ class PulseTest:
         seconds = max(last.pulse.seconds, min(1.5 * last.half_life, growth * last.pulse.seconds))
         periods = max(math.floor(seconds / self._period + 0.01), 1)
         level = growth * last.pulse.heat / (periods * self._period)
-        return Pulse(min(level, self._settings.heater_max), periods * self._period)
+        return _Pulse(min(level, self._settings.heater_max), periods * self._period)
 
     def _pulse(self) -> Script[None]:
         history, pulse = self._history, self._next_pulse()
@@ -213,7 +213,7 @@ class PulseTest:
         peaks[history.sensor] = max(peak, peaks[history.sensor] - 3 * self._rest.noise)
         # A pulse that began below the room, in a draught, did that much more.
         peaks[history.sensor] -= min(rise_before, 0.0)
-        self._answers.append(Answer(pulse, cut_at, tuple(peaks), peak_at - cut_at, half_life))
+        self._answers.append(_Answer(pulse, cut_at, tuple(peaks), peak_at - cut_at, half_life))
         return True
 
     def _clear_fall(self, peak: float, rows: int) -> float:
@@ -237,7 +237,7 @@ class PulseTest:
             value = history.latest[history.sensor]
             raise frozen_sensor(self._settings, value, history.unchanged_for, f"{though}; check it")
 
-    def _no_warming(self, pulse: Pulse, remark: str) -> RigFault:
+    def _no_warming(self, pulse: _Pulse, remark: str) -> RigFault:
         history, sensor = self._history, self._settings.sensor
         is_constant = history.unchanged_for >= pulse.seconds
         doubt = "is in place and not frozen" if is_constant else "is in place"
