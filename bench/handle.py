@@ -21,7 +21,6 @@ from gainsmith.bench.rig_run import Files, RigRun, run_files, what_is_kept, what
 from gainsmith.bench.rigs import cautions, make_rig
 from gainsmith.bench.running import RUN_FILES, Occasion, claimed_folder, perform
 from gainsmith.bench.worker import Worker
-from gainsmith.hardware.drivers.sim import VirtualClock
 from gainsmith.hardware.duct import Events
 from gainsmith.hardware.guards import check_sensors
 from gainsmith.hardware.rig import Reading, RigFault
@@ -32,7 +31,7 @@ from gainsmith.tuning.results.loading import load
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.storage import write_files
 
-Place = str | os.PathLike[str]
+_Place = str | os.PathLike[str]
 _FATAL_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT")
 
 _log = logging.getLogger(__name__)
@@ -75,7 +74,7 @@ class Rig:
         if sensor not in range(1, settings.sensor_count + 1):
             raise ValueError(f"there is no sensor {sensor!r}; this rig has {settings.sensor_count}")
         with self._call():
-            if isinstance(clock, VirtualClock):
+            if clock.is_virtual:
                 clock.sleep(settings.sample_time)
             reading = self._reading()
             check_sensors(settings, reading)
@@ -101,15 +100,13 @@ class Rig:
         heater: float | None = None,
         *,
         duration: float | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
     ) -> RigRun:
         """Step the heater in open loop, by default to 40 % of the most, for `identify`."""
         plan = plans.step_test(self._settings, heater, duration)
-        with self._call() as stop:
-            run = perform(self._driver, plan, self._occasion(RUN_FILES, out, force, plot, stop))
-        return _concluded(run, stop)
+        return self._perform(plan, out, force, plot)
 
     def relay(
         self,
@@ -117,27 +114,25 @@ class Rig:
         *,
         noise_band: float = 0.25,
         duration: float | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
     ) -> RigRun:
         """Measure the run's `ultimate_gain` and `ultimate_period`."""
         plan = plans.relay_test(self._settings, setpoint, noise_band, duration)
-        with self._call() as stop:
-            run = perform(self._driver, plan, self._occasion(RUN_FILES, out, force, plot, stop))
-        _concluded(run, stop)
+        run = self._perform(plan, out, force, plot)
         if failure := plan.failure():
             raise RigError(failure, run)
         return run
 
     def run(
         self,
-        result: Result | Place | Mapping[str, float] | ControlFunction | None = None,
+        result: Result | _Place | Mapping[str, float] | ControlFunction | None = None,
         setpoint: float | Mapping[float, float] | None = None,
         duration: float | None = None,
         *,
         gains: Mapping[str, float] | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
     ) -> RigRun:
@@ -165,6 +160,9 @@ class Rig:
                 '{"kp": 0.4, "ki": 0.1}, or a function controller(t, setpoint, temperature)'
             )
         plan = plans.closed_loop(self._settings, law, schedule, duration, force)
+        return self._perform(plan, out, force, plot)
+
+    def _perform(self, plan: plans.Plan, out: _Place | None, force: bool, plot: bool) -> RigRun:
         with self._call() as stop:
             run = perform(self._driver, plan, self._occasion(RUN_FILES, out, force, plot, stop))
         return _concluded(run, stop)
@@ -174,7 +172,7 @@ class Rig:
         function: ControlFunction,
         schedule: Mapping[float, float],
         duration: float | None,
-        out: Place | None,
+        out: _Place | None,
         force: bool,
         plot: bool,
     ) -> RigRun:
@@ -190,7 +188,7 @@ class Rig:
         *,
         heater: float | None = None,
         duration: float | None = None,
-        out: Place | None = None,
+        out: _Place | None = None,
         force: bool = False,
         plot: bool = False,
         **request: Any,
@@ -281,7 +279,7 @@ class Rig:
         return self._driver.read()
 
     def _occasion(
-        self, names: Iterable[str], out: Place | None, force: bool, plot: bool, stop: StopRequests
+        self, names: Iterable[str], out: _Place | None, force: bool, plot: bool, stop: StopRequests
     ) -> Occasion:
         """A run connects for itself, so that it starts and ends as a command's does."""
         folder = claimed_folder(out, force, names)
@@ -340,7 +338,7 @@ def _events(draught: object, fault: object) -> Events:
 
 
 def rig(
-    rig: Place = "sim",
+    rig: _Place = "sim",
     *,
     port: str | None = None,
     sensor: int | None = None,

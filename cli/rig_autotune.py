@@ -7,8 +7,9 @@ from typer import Exit
 
 from gainsmith.cli import options as opt
 from gainsmith.cli import rig_options as ro
+from gainsmith.cli.command_lines import command_line
 from gainsmith.cli.limits import Limits, with_limit_options
-from gainsmith.cli.output import present, say, warn
+from gainsmith.cli.output import FAILED, present, say, warn
 from gainsmith.cli.rig import deliver, facts_table
 from gainsmith.reports.tables import Table
 
@@ -23,11 +24,12 @@ _GAPS = {
 
 
 def _for_a_person(done: "Autotuned") -> list[str | Table]:
+    from gainsmith.reports.fit_summary import model_line
     from gainsmith.reports.summary import lead_lines
 
     parts: list[str | Table] = []
-    if model := done.model:
-        parts.append(f"{model.model} model {model.expression}, fit {model.fit:.1f} %")
+    if done.model:
+        parts.append(model_line(done.model))
     if done.result:
         parts += ["", *lead_lines(done.result)]
     if done.hold:
@@ -48,10 +50,9 @@ def _what_was_saved(done: "Autotuned", folder: Path) -> str:
     from gainsmith.bench.autotune.autotuned import RIG_FILE
 
     if done.matched:
-        return (
-            f"Saved every stage in {folder}. Next: gainsmith rig run --rig {folder / RIG_FILE} "
-            f"--result {folder} --setpoint {done.setpoint:g}"
-        )
+        options = ["--rig", str(folder / RIG_FILE), "--result", str(folder)]
+        command = command_line("rig", "run", *options, "--setpoint", f"{done.setpoint:g}")
+        return f"Saved every stage in {folder}. Next: {command}"
     with_model = f", with the model in {folder / RIG_FILE}" if done.rig_file else ""
     return f"Saved the stages so far in {folder}{with_model}." if done.test.samples else ""
 
@@ -59,21 +60,34 @@ def _what_was_saved(done: "Autotuned", folder: Path) -> str:
 @with_limit_options
 def autotune(
     *,
-    setpoint: Annotated[float, opt.text("--setpoint", "X", "The temperature to hold, in °C.")],
+    setpoint: Annotated[float, opt.text("--setpoint", "X", "Give the temperature to hold, in °C.")],
     rig: ro.RigName = "sim",
     port: ro.Port = None,
     sensor: ro.Sensor = None,
     settings: ro.Settings = None,
     heater: Annotated[
         float | None,
-        opt.text("--heater", "X", "The level to probe with (default: safe on a very hot rig)."),
+        opt.text(
+            "--heater",
+            "X",
+            "Probe with the heater at this level (default: one that is safe on a very hot rig).",
+        ),
     ] = None,
     duration: Annotated[
         float | None,
-        opt.text("--duration", "SECONDS", "Of the hold (default: twice the settling time)."),
+        opt.text(
+            "--duration",
+            "SECONDS",
+            "Hold the set point for this long (default: twice the settling time).",
+        ),
     ] = None,
     controller: Annotated[
-        str | None, opt.text("--controller", "NAME", "Such as pi or 2dof-pi (default 2dof-pid).")
+        str | None,
+        opt.text(
+            "--controller",
+            "NAME",
+            "Choose the control law, such as pi or 2dof-pi (default 2dof-pid).",
+        ),
     ] = None,
     target: opt.Target = None,
     target_options: opt.TargetOptions = None,
@@ -85,7 +99,11 @@ def autotune(
     as_json: opt.Json = False,
     out: Annotated[
         Path | None,
-        opt.text("--out", "DIR", "For every stage and the rig file (default rig-DATE-TIME)."),
+        opt.text(
+            "--out",
+            "DIR",
+            "Save every stage and the rig file in this folder (default rig-DATE-TIME).",
+        ),
     ] = None,
     force: opt.Force = False,
 ) -> None:
@@ -124,4 +142,4 @@ def autotune(
     deliver(done.last_run, folder, show, lambda: autotuned.autotune_files(done), saved)
     if not done.matched:
         say(f"error: {done.mismatch}")
-        raise Exit(1)
+        raise Exit(FAILED)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from gainsmith.hardware.drivers.sim import VirtualClock
 from gainsmith.hardware.experiments import Experiment, Gap
-from gainsmith.hardware.guards import RangeGuard
-from gainsmith.hardware.log import LogWriter, Recording, Sample, Trace
+from gainsmith.hardware.guards import Guard, RangeGuard
+from gainsmith.hardware.log import LogWriter, Recording, Sample
 from gainsmith.hardware.rig import PAUSE_SECONDS, BlowerFault, Reading, Rig, RigFault
 from gainsmith.hardware.stopping import StopRequests
+from gainsmith.hardware.trace import Trace
 
 _LONGEST_SLEEP = 0.05  # so that a request to stop is heard at once
 _LONGEST_PAUSE = 60.0
@@ -56,7 +56,7 @@ class _Loop:
 
     def wait_until(self, due: float) -> None:
         clock = self.rig.clock
-        longest = math.inf if isinstance(clock, VirtualClock) else _LONGEST_SLEEP
+        longest = math.inf if clock.is_virtual else _LONGEST_SLEEP
         while True:
             if (left := due - clock.now()) > 1e-9:
                 clock.sleep(min(left, longest))
@@ -95,6 +95,16 @@ class _Loop:
         self.samples += 1
         self.heater_cuts.append((cut_at, t))
         return Gap(since, t, cut_at)
+
+    def drop_slots(self, missed: range, level: float, gap: Gap, guards: list[Guard]) -> None:
+        """They are not made up in a burst. Only the models go through them, on the heat given."""
+        period = self.settings.sample_time
+        for slot in missed:
+            if gap.cut_at is not None and (slot + 0.5) * period > gap.cut_at:
+                level = 0.0
+            for guard in guards:
+                guard.heated(level)
+            self.experiment.predict(slot * period, level)
 
     def end_with(self, t: float, reading: Reading, late: bool) -> None:
         """The row of a fault, which is written once the heater is off."""
@@ -138,14 +148,10 @@ class _Loop:
             gap, late = self.gap_until(t, log), t > (slot + 1) * period
             try:
                 _refuse_long_pause(t - slot * period)
-                # Slots that were missed are dropped, not made up in a burst.
-                for missed in range(slot, math.floor(t / period) if late else slot):
-                    if gap.cut_at is not None and (missed + 0.5) * period > gap.cut_at:
-                        level = 0.0
-                    for guard in guards:
-                        guard.heated(level)
-                    experiment.predict(missed * period, level)
-                    slot = missed + 1
+                if late:
+                    missed = range(slot, math.floor(t / period))
+                    self.drop_slots(missed, level, gap, guards)
+                    slot = missed.stop
                 for guard in guards:
                     guard.check(t, reading)
             except RigFault:

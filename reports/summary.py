@@ -1,19 +1,21 @@
-"""A result in plain words: its gains and what the loop does, and the problem that was solved."""
+"""A result in plain words: its gains, and what the loop does with them."""
 
 import math
 
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.reports import diagram_summary
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.settings import settings_lines
-from gainsmith.reports.wording import amount, following, joined, settling
+from gainsmith.reports.wording import amount, following, settling
 from gainsmith.tuning.analysis.cold_start import SHARES, stalled_start
 from gainsmith.tuning.analysis.margins import upper_gain_margin
 from gainsmith.tuning.design.advice.loop import FRAGILE_MS, about_the_plant
-from gainsmith.tuning.design.requirements import REQUIREMENTS
-from gainsmith.tuning.design.shortfalls import reached
+from gainsmith.tuning.design.advice.wording import (
+    joined,
+)
 from gainsmith.tuning.results.result import Result
-from gainsmith.tuning.results.rounding import is_on_an_edge, significant
+from gainsmith.tuning.results.rounding import is_on_an_edge
 
 _ROBUST_MS = 1.7
 
@@ -111,14 +113,14 @@ def _robustness(result: Result, ms: float) -> str:
         causes.append(f"with {amount(margins.delay, 's') if margins.delay else 'any'} more delay")
     shown = significant(ms, 3)
     if shown > FRAGILE_MS:
-        verdict = "The loop is fragile"
+        quality = "fragile"
     elif margins.delay == 0:
-        verdict = "The loop is robust only on paper"
+        quality = "robust only on paper"
     else:
-        verdict = "The loop is robust" if shown <= _ROBUST_MS else "The loop is fairly robust"
-    verdict += f" (Ms {amount(ms)})"
-    if result.plant.has_equations and result.plant.loops > 1:
-        verdict = verdict.replace("The loop", "The weakest loop")
+        quality = "robust" if shown <= _ROBUST_MS else "fairly robust"
+    is_of_several = result.plant.has_equations and result.plant.loops > 1
+    subject = "The weakest loop" if is_of_several else "The loop"
+    verdict = f"{subject} is {quality} (Ms {amount(ms)})"
     if not causes:
         return f"{verdict}."
     where = ""
@@ -163,45 +165,6 @@ def behaviour_lines(result: Result) -> list[str]:
         if from_cold := _from_cold(current):
             words += f" From cold it {from_cold}."
         lines.append(words)
-    return lines
-
-
-def _default_limit(result: Result, name: str) -> str:
-    requirement, limit = REQUIREMENTS[name], result.task.default_limits[name]
-    words = requirement.describe(limit)
-    if result.feasible:
-        holds = requirement.is_met(
-            reached(result.plant, result.task, result.law, requirement), limit
-        )
-    else:
-        holds = result.task.limits.get(name) == limit
-    return words if holds else f"{words} (gave way)"
-
-
-def task_lines(result: Result) -> list[str]:
-    """The problem that was solved, with every default that went into it."""
-    task = result.task
-    lines = [f"cost: {task.cost_name} over {task.horizon:.4g} s"]
-    stated = [REQUIREMENTS[name].describe(limit) for name, limit in task.stated_limits.items()]
-    stated += [f"{name} ±{100 * share:g} %" for name, share in task.uncertainty.items()]
-    defaults = [_default_limit(result, name) for name in task.default_limits]
-    if task.over_errors:
-        defaults.append("stable over two standard errors of the model")
-    if stated:
-        lines.append(f"constraints: {', '.join(stated)}")
-    if defaults:
-        lines.append(f"default constraints: {', '.join(defaults)}")
-    if result.target:
-        lines.append(f"its law in parallel form, in the plant's units: {parallel_form(result)}")
-    if task.controller.is_fractional:
-        lines.append(f"fractional powers: Oustaloup's approximation, {task.controller.oustaloup}")
-    if result.optimizer:
-        box = ", ".join(f"{name} {low:.4g}:{high:.4g}" for name, (low, high) in task.bounds.items())
-        origin = " (worked out)" if {*task.worked_out} & {*task.bounds} else ""
-        lines.append(f"bounds{origin}: {box}")
-        lines.append(
-            f"search: {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
-        )
     return lines
 
 

@@ -14,10 +14,15 @@ from gainsmith.reports.diagram_tables import diagram_tables, pairing_table
 from gainsmith.reports.gains import parallel_form, standard_form
 from gainsmith.reports.loop_tables import results_table, signals_table
 from gainsmith.reports.settings import remarks
-from gainsmith.reports.summary import behaviour_lines, task_lines
-from gainsmith.tuning.design.requirements import MS, REQUIREMENTS, RESPONSE_TIME
+from gainsmith.reports.summary import behaviour_lines
+from gainsmith.reports.task_summary import task_lines
+from gainsmith.tuning.design.advice.wording import (
+    described_limits,
+)
+from gainsmith.tuning.design.requirements import MS, RESPONSE_TIME
 from gainsmith.tuning.results.deploy import settings_text
 from gainsmith.tuning.results.result import Result
+from gainsmith.tuning.results.rounding import is_on_an_edge
 
 
 def _idle_slider(result: Result) -> str:
@@ -31,7 +36,10 @@ def _idle_slider(result: Result) -> str:
 
 
 def _footnotes(results: Mapping[str, Result]) -> list[str]:
-    plant, notes = next(iter(results.values())).plant, []
+    result, notes = next(iter(results.values())), []
+    plant = result.plant
+    if is_on_an_edge(result):
+        notes.append("These gains lie on an edge: with fewer digits, the figures change.")
     if len({one.target for one in results.values()}) > 1:
         notes.append("The targets differ, so these are plain gains, and not the settings to copy.")
     if not (plant.has_equations or plant.regulator):
@@ -49,9 +57,7 @@ def summary(results: Mapping[str, Result]) -> Message:
     return {
         "behaviour": [*map(with_units_attached, behaviour_lines(result))],
         "stable": result.stable,
-        "limits": [
-            REQUIREMENTS[name].describe(limit) for name, limit in result.task.limits.items()
-        ],
+        "limits": described_limits(result.task.limits),
         "idle_slider": _idle_slider(result),
         "footnotes": _footnotes(results),
         "tables": [table(one) for one in tables if one.rows],

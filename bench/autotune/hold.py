@@ -31,7 +31,7 @@ class Start:
         return Replay(model, period, self.changes).until(self.time)
 
 
-class WarmLoop(ClosedLoop):
+class _WarmLoop(ClosedLoop):
     """The model has had the same heat as the rig, so it starts as warm, and cooling as fast."""
 
     def __init__(self, control: Control, setpoint: float, start: Start) -> None:
@@ -39,10 +39,10 @@ class WarmLoop(ClosedLoop):
         self._from = start
 
     def start(self, temperature: float) -> None:
-        settings, self._start = self.settings, self._from.learnt.room
-        self._model = self._from.stepper(settings.model, settings.sample_time)
-        rise = self._model.output
-        self.start_controllers(self._start + rise, rise / settings.model_gain)
+        settings, room = self.settings, self._from.learnt.room
+        model = self._from.stepper(settings.model, settings.sample_time)
+        self.start_model(model, room)
+        self.start_controllers(room + model.output, model.output / settings.model_gain)
 
 
 def predicted_peaks(
@@ -50,7 +50,7 @@ def predicted_peaks(
 ) -> dict[int, float]:
     """The highest temperature in a hold of each sensor that has a model, counted from 0."""
     settings, rooms = control.settings, start.learnt.rooms
-    period, loop = settings.sample_time, WarmLoop(control, setpoint, start)
+    period, loop = settings.sample_time, _WarmLoop(control, setpoint, start)
     loop.start(start.learnt.room)
     levels = [loop.predict(k * period, 0.0)[1] for k in range(round(seconds / period))]
 
@@ -103,7 +103,7 @@ class CeilingGuard:
             )
 
 
-class Hold(WarmLoop):
+class Hold(_WarmLoop):
     """It tells `comparison` of each reading, and of what was expected in its place."""
 
     def __init__(
@@ -123,7 +123,7 @@ class Hold(WarmLoop):
         return [*super().guards(temperature), *self._more_guards]
 
     def predict(self, t: float, given: float) -> tuple[float, float]:
-        self._explained = self._start + self._open_loop.output
+        self._explained = self._from.learnt.room + self._open_loop.output
         self._open_loop.advance(given)
         return super().predict(t, given)
 
