@@ -14,6 +14,7 @@ from gainsmith.plants.model import Array, Discrete, Plant
 _LEAST_SAMPLES = 4
 
 
+@lru_cache(maxsize=64)
 def with_period(plant: Plant, period: float) -> Plant:
     """The same plant behind a controller with this sample time, or with none for 0."""
     return replace(plant, actuator=replace(plant.actuator, sample_time=period))

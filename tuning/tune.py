@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
-from gainsmith.tuning.design.gradients import confirmed, is_smooth
 
 from gainsmith.optimizers.algorithms import Algorithm, configured, name_of
 from gainsmith.optimizers.algorithms.auto import auto_from
@@ -23,6 +22,7 @@ from gainsmith.tuning.design.bounds.box import with_start
 from gainsmith.tuning.design.controller_choice import with_target
 from gainsmith.tuning.design.diagrams import pilot, targets
 from gainsmith.tuning.design.given_gains import current_task, evaluation_task
+from gainsmith.tuning.design.gradients import confirmed, is_smooth
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.request import tuning_task
 from gainsmith.tuning.design.requirements import MS, NOISE_GAIN
@@ -116,9 +116,9 @@ def _is_auto(optimizer: str | Algorithm) -> bool:
 def _run(costs: Problem, search: _Search, progress: Progress | None) -> tuple[Found, Array]:
     """What the optimizer found, and the best point that passes the final check."""
     report = (lambda spent, best: progress(spent, search.budget, best)) if progress else None
-    if costs.task.follows_gradients and (found := confirmed(costs, report)):
-        if picking.passes(costs.plant, costs.task, costs.gains(found.x)):
-            return found, found.x
+    found = confirmed(costs, report) if costs.task.follows_gradients else None
+    if found and picking.passes(costs.plant, costs.task, costs.gains(found.x)):
+        return found, found.x
     trail, method, options = Trail(costs), search.optimizer, search.options
     if _is_auto(method) and costs.task.start:
         method, options = partial(auto_from, start=costs.task.free_start), {}

@@ -92,7 +92,12 @@ class Figures(FrequencyFigures):
     """`steps` gives the figures of the set-point step. One that a loop lacks is infinite."""
 
     def __init__(
-        self, plant: Plant, grid: Array, batch: Law, steps: QuickSteps | Law | None = None, in_parts: bool = False
+        self,
+        plant: Plant,
+        grid: Array,
+        batch: Law,
+        steps: QuickSteps | Law | None = None,
+        in_parts: bool = False,
     ) -> None:
         super().__init__(polynomials(plant), grid, batch, in_parts)
         self.plant, self._steps = plant, steps

@@ -15,7 +15,12 @@ from gainsmith.tuning.analysis.margins import finite_or_none
 from gainsmith.tuning.analysis.response import Response, plant_rows, step_sizes
 from gainsmith.tuning.analysis.simulation import needs_stepping, simulation
 from gainsmith.tuning.analysis.simulation.stepped import may_skip_samples
-from gainsmith.tuning.analysis.time_grid import LONGEST_STEPPED, loop_frequency, skipping_no_sample, step_count
+from gainsmith.tuning.analysis.time_grid import (
+    LONGEST_STEPPED,
+    loop_frequency,
+    skipping_no_sample,
+    step_count,
+)
 from gainsmith.tuning.kernels import scoring
 from gainsmith.tuning.kernels.scoring import SETTLING_SHARE, Scoring
 

@@ -46,6 +46,7 @@ def experiments(plant: Plant) -> list[tuple[Plant, bool]]:
     return [(plant, load) for load in ([True] if plant.regulator else [False, True])]
 
 
+@lru_cache(maxsize=64)
 def with_larger_steps(plant: Plant, reserve: float) -> Plant:
     return replace(
         plant,

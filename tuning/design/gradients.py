@@ -7,6 +7,7 @@ None where it fails, and a population then does the search.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -114,7 +115,9 @@ def _scaled(task: Task, factors: list[tuple[float, float]]) -> Array:
 def _least_from(
     costs: Problem, start: Array, tolerance: float, listener: Listener | None = None
 ) -> tuple[Array, float] | None:
-    point = follow(costs.penalties, cost_scorer(costs.plant, costs.task), start, tolerance, listener)
+    point = follow(
+        costs.penalties, cost_scorer(costs.plant, costs.task), start, tolerance, listener
+    )
     if point is None:
         return None
     cost = costs(point)  # the loop may run away at its limits, which no slope shows
@@ -151,10 +154,9 @@ class _Record:
         if self._progress:
             self._progress(self.evaluations, best)
 
-    def found(self, point: Array, cost: float, interrupted: bool = False) -> Found:
+    def found(self, point: Array, cost: float, stopped: Literal["budget", "interrupted"]) -> Found:
         history = [one for one in self.history[:-1] if one[1] > cost]
         history.append((max(self.evaluations, 1), cost))
-        stopped = "interrupted" if interrupted else "budget"
         return Found(point, cost, history[-1][0], True, stopped, None, tuple(history))
 
 
@@ -168,6 +170,6 @@ def confirmed(costs: Problem, progress: Listener | None) -> Found | None:
             record.begin_another()
             least = _least_from(costs, piloted, FINE, record)
     except KeyboardInterrupt:
-        return record.found(piloted, to_match, interrupted=True)
+        return record.found(piloted, to_match, "interrupted")
     agrees = least and -_AGREEMENT <= least[1] / to_match - 1 <= ROUGH
-    return record.found(*least) if least and agrees else None
+    return record.found(*least, "budget") if least and agrees else None

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,12 +36,12 @@ from gainsmith.tuning.analysis.metrics import (
 )
 from gainsmith.tuning.analysis.response import Response
 from gainsmith.tuning.analysis.simulation.diagram import with_only_the_step_in
+from gainsmith.tuning.analysis.time_grid import skipping_no_sample
 from gainsmith.tuning.design.advice import loop as advice
 from gainsmith.tuning.design.advice.approximation import dependence_on_approximation
 from gainsmith.tuning.design.advice.diagrams import about_the_pairing
 from gainsmith.tuning.design.advice.targets import about_the_target
 from gainsmith.tuning.design.advice.verdict import about_a_resting_loop, failure_to_settle
-from gainsmith.tuning.analysis.time_grid import skipping_no_sample
 from gainsmith.tuning.design.problem import plain_cost
 from gainsmith.tuning.design.requirements import COLD_OVERSHOOT, NOISE_GAIN
 from gainsmith.tuning.design.rounded_settings import nearest_settings

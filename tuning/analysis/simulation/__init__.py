@@ -1,5 +1,7 @@
 """Running one experiment, a set-point step or a load step, on a plant."""
 
+from functools import lru_cache
+
 from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.expansion import SETPOINT
 from gainsmith.plants.model import Plant
@@ -15,6 +17,7 @@ def needs_stepping(plant: Plant) -> bool:
     return bool(plant.delay or plant.actuator.sample_time or not plant.linear)
 
 
+@lru_cache(maxsize=8)
 def simulation(
     plant: Plant, controller: Controller, load: bool, horizon: float, steps: int
 ) -> Simulation:

@@ -16,7 +16,10 @@ from gainsmith.tuning.analysis.diagrams.channels import Layout, channels, common
 from gainsmith.tuning.analysis.diagrams.short_delays import with_delays_as_states
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.analysis.simulation.base import step_that_divides
-from gainsmith.tuning.analysis.simulation.stepped import SAMPLES_WORTH_SKIPPING, as_the_kernel_runs_it
+from gainsmith.tuning.analysis.simulation.stepped import (
+    SAMPLES_WORTH_SKIPPING,
+    as_the_kernel_runs_it,
+)
 from gainsmith.tuning.kernels.banks import Sampling
 from gainsmith.tuning.kernels.compile import specialised
 from gainsmith.tuning.kernels.diagrams import exact, stepping
@@ -213,7 +216,10 @@ class SampledRun(SteppedRun):
     def __init__(self, job: Job, controller: Controller, period: float) -> None:
         from scipy.linalg import expm
 
-        diagram, own = job.diagram, period if job.horizon / job.steps < SAMPLES_WORTH_SKIPPING * period else 0.0
+        diagram, own = (
+            job.diagram,
+            period if job.horizon / job.steps < SAMPLES_WORTH_SKIPPING * period else 0.0,
+        )
         super().__init__(job, own)
         step, target, self._order = self._channels.step, controller.target, diagram.order
         is_late = bool(target and target.scheme(-math.inf, math.inf).is_late)

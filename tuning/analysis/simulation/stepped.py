@@ -26,13 +26,14 @@ from gainsmith.tuning.kernels.banks import Sampling
 from gainsmith.tuning.kernels.scoring import Scoring
 from gainsmith.tuning.kernels.threads import spread
 
-
 SAMPLES_WORTH_SKIPPING = 6  # in each step
 
 
 def may_skip_samples(plant: Plant, controller: Controller) -> bool:
     """Whether a stand-in can take the place of a period that is far shorter than the loop needs."""
-    return not plant.discrete and bool(controller.target or (controller.is_pid and not plant.diagram))
+    return not plant.discrete and bool(
+        controller.target or (controller.is_pid and not plant.diagram)
+    )
 
 
 def as_the_kernel_runs_it(target: Target, actuator: Actuator, period: float) -> Scheme:
@@ -62,7 +63,10 @@ class SteppedSimulation(Simulation):
         actuator, step, target = plant.actuator, horizon / self.steps, controller.target
         period, delay, self._smoothing = actuator.sample_time, plant.delay, 0.0
         # A target's period is not chosen to suit the plant, so its search skips samples sooner.
-        is_dense = step > (2 if target else SAMPLES_WORTH_SKIPPING) * period or horizon > period * MAX_STEPS
+        is_dense = (
+            step > (2 if target else SAMPLES_WORTH_SKIPPING) * period
+            or horizon > period * MAX_STEPS
+        )
         if period and is_dense and may_skip_samples(plant, controller):
             if target:
                 delay += period * target.scheme(-math.inf, math.inf).is_late
@@ -115,11 +119,13 @@ class SteppedSimulation(Simulation):
             unused = np.zeros_like(own.gamma)
             output = np.hstack([own.c, np.zeros((1, 3))])
             return np.hstack([own.phi, unused, own.gamma, unused]), output, output
-        middle = self._state_after(step / 2, switch) if plant.nonlinearities else None
+        senses = [
+            part.senses @ self._state_after(step / 2, switch) for part in plant.nonlinearities
+        ]
         measured = self._outputs_after(plant.measured, lead, switch, after_jump=lead > switch)
         return (
             self._state_after(step, switch),
-            np.vstack([measured, *(part.senses @ middle for part in plant.nonlinearities)]),
+            np.vstack([measured, *senses]),
             self._outputs_after(range(len(plant.outputs)), 0.0, switch, after_jump=not switch),
         )
 

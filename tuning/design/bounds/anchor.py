@@ -7,7 +7,6 @@ settle.
 
 import itertools
 import math
-from gainsmith.tuning.design.gradients import ROUGH, follow, has_smooth_limits
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,6 +28,7 @@ from gainsmith.tuning.design.bounds.gain_scales import (
     unit,
 )
 from gainsmith.tuning.design.coordinates import Coordinates
+from gainsmith.tuning.design.gradients import ROUGH, follow, has_smooth_limits
 from gainsmith.tuning.design.penalties import Penalties
 from gainsmith.tuning.design.requirements import CONTROL_NOISE, MS, NOISE_GAIN, RESPONSE_TIME
 from gainsmith.tuning.design.task import Task
@@ -117,7 +117,6 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
     ]
     slowest_term = int(np.argmin(powers))
 
-
     def costs(decades: Array) -> Array:
         missed = penalties(coordinates.laws(units * 10**decades))
         return np.where(missed > 0, missed, -decades[:, slowest_term])
@@ -138,9 +137,13 @@ def _over_decades(plant: Plant, task: Task, names: Sequence[str]) -> Law:
     return coordinates.laws(units * 10**best)[0]
 
 
-def _along_gradients(plant: Plant, task: Task, start: Mapping[str, float], ends: Array) -> Array | None:
+def _along_gradients(
+    plant: Plant, task: Task, start: Mapping[str, float], ends: Array
+) -> Array | None:
     """The gains with the strongest integral, between these ends."""
-    bounds = {name: (min(pair), max(pair)) for name, pair in zip(task.bounds, ends.tolist(), strict=True)}
+    bounds = {
+        name: (min(pair), max(pair)) for name, pair in zip(task.bounds, ends.tolist(), strict=True)
+    }
     task = replace(task, bounds=bounds, start={name: start[name] for name in bounds})
     penalties = Penalties(plant, task, Coordinates(plant, task).typical())
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from gainsmith.tuning.design.gradients import FINE, near_the_start
 
 from gainsmith.controllers.controller import TERMS
 from gainsmith.optimizers.algorithms.auto import auto_from
@@ -18,6 +17,7 @@ from gainsmith.tuning.design.bounds.gain_scales import gain_sizes
 from gainsmith.tuning.design.bounds.horizon import timed
 from gainsmith.tuning.design.bounds.wide_search import search_widely
 from gainsmith.tuning.design.coordinates import Coordinates
+from gainsmith.tuning.design.gradients import FINE, near_the_start
 from gainsmith.tuning.design.picking import tidied
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.task import HORIZON, Task

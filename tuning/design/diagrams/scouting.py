@@ -16,7 +16,13 @@ from gainsmith.tuning.analysis.uncertainty import variants
 from gainsmith.tuning.design.bounds.gain_scales import defaults_of, power_of
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.descent import Measure, descend
-from gainsmith.tuning.design.penalties import FAR, DiagramGauge, FineDiagramGauge, figures_in_parts, smooth_excesses
+from gainsmith.tuning.design.penalties import (
+    FAR,
+    DiagramGauge,
+    FineDiagramGauge,
+    figures_in_parts,
+    smooth_excesses,
+)
 from gainsmith.tuning.design.problem import cost_scorer
 from gainsmith.tuning.design.requirements import REQUIREMENTS
 from gainsmith.tuning.design.task import Task
