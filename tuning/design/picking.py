@@ -152,7 +152,9 @@ def _with_weight(
     if name in task.bounds:  # the limits may leave no weight but the one that was found
         choices.append(named)
     without, whole = (controller.values({**named, name: weight}, loops) for weight in (0.0, 1.0))
-    batch = law_of(controller, np.array([np.where(whole != without, one[name], whole) for one in choices]))
+    batch = law_of(
+        controller, np.array([np.where(whole != without, one[name], whole) for one in choices])
+    )
     searched = named_law(controller, named, loops)
     # No weight changes the margins or the noise, so they need not be checked again.
     of_the_step = {
