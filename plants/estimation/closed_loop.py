@@ -20,7 +20,8 @@ from gainsmith.plants.estimation.comparison import (
     misfit,
 )
 from gainsmith.plants.estimation.feedback import Feedback
-from gainsmith.plants.estimation.fitting import Fit, Fitter, Reading, simplest_adequate
+from gainsmith.plants.estimation.fit import Fit, Reading, simplest_adequate
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.lead_in import LeadIn
 from gainsmith.plants.estimation.motion import after_few_moves, fits_in_motion, unknown_past
 from gainsmith.plants.estimation.regression import squares_left
@@ -59,7 +60,7 @@ def _surprise(fit: Fit) -> float:
 def _with_another_load(fitter: Fitter, fit: Fit) -> Fit:
     rows = slice(None, None, len(fitter.t) // _LOAD_SAMPLES + 1)
     times = np.linspace(0, fitter.span, 200, endpoint=False)
-    steps = fitter.input.step_response(fit.plant, fitter.t[rows] - times[:, None])
+    steps = fit.plant.step_response(fitter.t[rows] - times[:, None])
     slopes, whitened = fitter.jacobian(fit)[:, rows], fit.reading.whitened
     costs = squares_left(whitened(steps), whitened(slopes), whitened(fit.error[rows]))
     load_times = (*fit.structure.load_times, float(times[costs.argmin()]))

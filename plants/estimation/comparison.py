@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gainsmith.plants.estimation.fitting import Fit
+from gainsmith.plants.estimation.fit import Fit
 
 WIDELY = 2.0
 
@@ -52,7 +52,8 @@ def fits_about_as_well(fit: Fit, other: Fit) -> bool:
 
 def gain_ratio(fit: Fit, other: Fit, duration: float) -> float:
     """Of their responses to a step this long, so that a slope can be compared with a gain."""
-    first, second = (one.gain * one.plant.step_response(duration) for one in (fit, other))
+    end = np.array(duration)
+    first, second = (one.gain * float(one.plant.step_response(end)) for one in (fit, other))
     return first / second if second else math.inf
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gainsmith.plants.estimation.comparison import leaves_only_noise, misfit
 from gainsmith.plants.estimation.estimate import Estimate
-from gainsmith.plants.estimation.fitting import Fit
+from gainsmith.plants.estimation.fit import Fit
 from gainsmith.plants.estimation.sweeps import BOTH_WAYS, MANY_SWEEPS
 
 POOR_FIT = 80.0

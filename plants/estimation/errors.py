@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct
 
-from gainsmith.plants.estimation.fitting import Fit, Fitter
+from gainsmith.plants.estimation.fit import Fit
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import second_order_lags
 from gainsmith.plants.estimation.regression import inverse_gram
 from gainsmith.plants.model import Array

@@ -12,7 +12,8 @@ from gainsmith.plants.estimation.dropouts import Mask, confirmed_dropouts, suspe
 from gainsmith.plants.estimation.errors import StandardErrors, standard_errors
 from gainsmith.plants.estimation.explanation import explaining_column
 from gainsmith.plants.estimation.feedback import Feedback, feedback_in
-from gainsmith.plants.estimation.fitting import Fit, Fitter
+from gainsmith.plants.estimation.fit import Fit
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import Form
 from gainsmith.plants.estimation.lead_in import LeadIn, lead_in_of
 from gainsmith.plants.estimation.motion import read_motion

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gainsmith.plants.estimation.comparison import leaves_only_noise, misfit
-from gainsmith.plants.estimation.fitting import Fit, Fitter
+from gainsmith.plants.estimation.fit import Fit
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.held import HeldSignal
 from gainsmith.plants.estimation.regression import unexplained
 from gainsmith.plants.model import Array
@@ -32,7 +33,7 @@ def explaining_column(fitter: Fitter, fit: Fit) -> str | None:
     # The input gets every chance first, so that a copy of it explains nothing.
     known = [
         fitter.input.response(fit.plant, t, fit.input_before),
-        fitter.input.step_response(fit.plant, t),
+        fit.plant.step_response(t),
         *fitter.input.lag_bank(t),
         np.ones(len(t)),
     ]

@@ -4,165 +4,49 @@ The gain, the output's offset and the sizes of any other terms enter linearly, s
 for at each trial of the time constants and the delay (variable projection).
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
+from gainsmith.plants.estimation.descent import Trial, descended
+from gainsmith.plants.estimation.fit import Fit, Reading, Structure, simplest_adequate
 from gainsmith.plants.estimation.forms import FIRST_ORDER, FORMS, Dynamics, Form
+from gainsmith.plants.estimation.grid import DelayGrid, shapes_of
 from gainsmith.plants.estimation.held import HeldSignal
-from gainsmith.plants.estimation.regression import (
-    squares_left,
-    squares_left_by_pairs,
-    unexplained,
-    weights_of,
-)
-from gainsmith.plants.estimation.whitening import Whitening
+from gainsmith.plants.estimation.regression import inverse_gram, unexplained, weights_of
 from gainsmith.plants.logs.record import Record
 from gainsmith.plants.model import Array
 
 _GRID_SAMPLES = 600
 _SEARCH_SAMPLES = 4000
+_MOST_TRIALS = 40
+_NUDGE = 1e-5
 _EVERY = slice(None)
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What a fit takes for granted about all that the log does not record.
-
-    The output had settled at `input_before`, or with `free_level` at an input that is fitted.
-    With `motion_by` it had not: the initial state is fitted, and so is the input that the dead
-    time still hides, as `hidden_levels` levels whose effect must end by that time. A reading that
-    `drifts` has a ramp in its output. With `whitening`, the filtered error is made least.
-    """
-
-    input_before: float
-    motion_by: float | None = None
-    hidden_levels: int = 1
-    free_level: bool = False
-    drifts: bool = False
-    longest_delay: float = math.inf
-    whitening: Whitening | None = None
-
-    @property
-    def in_motion(self) -> bool:
-        return self.motion_by is not None
-
-    def start_steps(self, delay: float) -> list[float]:
-        """When unmeasured steps of the input reach the output, to stand for all before the log."""
-        if self.motion_by:
-            end = min(delay, self.motion_by)
-            return [end * step / self.hidden_levels for step in range(self.hidden_levels + 1)]
-        return [0.0] if self.in_motion or self.free_level else []
-
-    def whitened(self, samples: Array) -> Array:
-        return self.whitening(samples) if self.whitening else samples
-
-
-@dataclass(frozen=True)
-class Structure:
-    """All that enters a model nonlinearly. A load is an unmeasured step at the plant's input."""
-
-    plant: Dynamics
-    disturbance: Dynamics | None = None
-    load_times: tuple[float, ...] = ()
-
-    @property
-    def paths(self) -> list[Dynamics]:
-        return [self.plant, self.disturbance] if self.disturbance else [self.plant]
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """`error` is the output less the model, at each row that has an output.
-
-    `weights` are the sizes of the linear terms, and `spread` is |y - mean y|.
-    """
-
-    reading: Reading
-    structure: Structure
-    weights: Array
-    error: Array
-    spread: float
-
-    @property
-    def plant(self) -> Dynamics:
-        return self.structure.plant
-
-    @property
-    def gain(self) -> float:
-        return float(self.weights[0])
-
-    @property
-    def disturbance_gain(self) -> float:
-        return float(self.weights[1])
-
-    @property
-    def drift(self) -> float:
-        """In output units a second."""
-        return float(self.weights[-2]) if self.reading.drifts else 0.0
-
-    @property
-    def input_before(self) -> float:
-        """The input that would have held the output where the log finds it."""
-        steps = len(self.reading.start_steps(self.plant.delay))
-        # Whitening hides slow changes, so such a fit cannot tell the level.
-        if self.reading.whitening or not (steps and self.gain):
-            return self.reading.input_before
-        sizes = self.weights[len(self.structure.paths) :][:steps]
-        return self.reading.input_before - float(sizes.sum()) / self.gain
-
-    @property
-    def parameter_count(self) -> int:
-        nonlinear = sum(len(path.shape) + 1 for path in self.structure.paths)
-        return nonlinear + len(self.structure.load_times) + len(self.weights)
-
-    @cached_property
-    def residual(self) -> float:
-        """The size of the error that the fit made least."""
-        return max(float(np.linalg.norm(self.reading.whitened(self.error))), 1e-12 * self.spread)
-
-    @property
-    def percent(self) -> float:
-        return 100 * (1 - float(self.error.std()) * math.sqrt(len(self.error)) / self.spread)
-
-
-def simplest_adequate(fits: Sequence[Fit]) -> Fit:
-    """A parameter must earn its place: beyond chance (BIC), and by enough to matter."""
-    best = min(fits, key=lambda fit: fit.residual)
-    samples = len(best.error)
-
-    def is_adequate(fit: Fit) -> bool:
-        ratio = fit.residual / best.residual
-        points = 100 * (fit.residual - best.residual) / best.spread
-        chance = samples ** (max(best.parameter_count - fit.parameter_count, 0) / (2 * samples))
-        negligible = points < 0.02 or (ratio < 1.05 and points < 0.4)
-        # A whitened error is small beside the spread, however much it matters.
-        return ratio <= chance or (negligible and not best.reading.whitening)
-
-    return min(filter(is_adequate, fits), key=lambda fit: (fit.parameter_count, fit.residual))
-
-
 class Fitter:
-    """Fits any of `forms` to one record. `t` and `y` are the rows that have an output."""
+    """Fits any of `forms` to one record. `t` and `y` are the rows that have an output.
 
-    def __init__(self, record: Record, forms: Sequence[Form]) -> None:
+    `interval` is the time between rows, for a record in which the mean would mislead.
+    """
+
+    def __init__(
+        self, record: Record, forms: Sequence[Form], interval: float | None = None
+    ) -> None:
         seen = np.isfinite(record.y)
         self.record, self.forms = record, forms
         self.t, self.y = record.t[seen], record.y[seen]
         self.span = float(record.t[-1])
-        self.interval = self.span / (len(record.t) - 1)
+        self.interval = interval or self.span / (len(record.t) - 1)
         self.input = HeldSignal(record.t, record.u)
         self._disturbance = None
         if record.disturbance is not None:
             self._disturbance = HeldSignal(record.t, record.disturbance)
         self._centred = self.y - self.y.mean()
         self._spread = float(np.linalg.norm(self._centred))
-        self._delays = np.append(0.0, np.geomspace(self.interval, self.span / 2, 31))
+        self._grids: dict[tuple[HeldSignal, bool], DelayGrid] = {}
         self._found: dict[Reading, list[Fit]] = {}
 
     def fits(self, reading: Reading) -> list[Fit]:
@@ -197,33 +81,35 @@ class Fitter:
     def jacobian(self, fit: Fit) -> Array:
         """The model's slopes: by the gain, the logarithms of its shape, its delay, and the rest."""
         terms = self._terms(fit.reading, fit.structure, self.t)
-        point, predicted = self._point(fit.structure), fit.weights @ terms
-        slopes = []
-        for nudge in 1e-4 * np.eye(len(point)):
-            moved = self._structure(point + nudge, fit.structure)
-            slopes.append(
-                (fit.weights @ self._terms(fit.reading, moved, self.t) - predicted) / 1e-4
-            )
+        slopes = self._slopes(fit.reading, fit.structure, self.t, fit.weights, fit.weights @ terms)
         slopes[len(fit.plant.shape)] /= self.interval
         return np.array([terms[0], *slopes, *terms[1:]])
 
-    def refined(self, reading: Reading, start: Structure) -> Fit:
+    def refined(self, reading: Reading, start: Structure, most_trials: int = _MOST_TRIALS) -> Fit:
         """The least error near a start that is already good."""
-        return self._solved(reading, self._descended(reading, start, _EVERY)[1])
+        return self.solved(reading, self._descended(reading, start, _EVERY, most_trials)[1])
+
+    def solved(self, reading: Reading, structure: Structure) -> Fit:
+        """With the best sizes of the linear terms."""
+        terms = self._terms(reading, structure, self.t)
+        weights = weights_of(reading.whitened(terms), reading.whitened(self._centred))
+        return Fit(reading, structure, weights, self._centred - weights @ terms, self._spread)
 
     def _searched(self, reading: Reading, starts: Sequence[Sequence[Structure]]) -> list[Fit]:
         """A fit for each group of starts. In a long log, only the best groups see every row."""
         rows = self._some_rows(reading, _SEARCH_SAMPLES)
-        found = [
-            min((self._descended(reading, one, rows) for one in group), key=lambda end: end[0])
-            for group in starts
-        ]
-        least = min((cost for cost, _ in found), default=0.0)
+        found, least = [], math.inf
+        for group in starts:
+            ends = []
+            for start in group:
+                ends.append(self._descended(reading, start, rows, _MOST_TRIALS, least))
+                least = min(least, ends[-1][0])
+            found.append(min(ends, key=lambda end: end[0]))
         is_thinned = len(self.t[rows]) < len(self.t)
         return [
             self.refined(reading, end)
             if is_thinned and cost < 1.2 * least
-            else self._solved(reading, end)
+            else self.solved(reading, end)
             for cost, end in found
         ]
 
@@ -233,20 +119,21 @@ class Fitter:
         if self._disturbance and structure.disturbance:
             terms.append(self._disturbance.response(structure.disturbance, t))
         steps = [*reading.start_steps(plant.delay), *structure.load_times]
-        terms += [self.input.step_response(plant, t - time) for time in steps]
+        if steps:
+            terms.extend(plant.step_response(t - np.array(steps)[:, None]))
         if reading.in_motion and plant.form.order == 2:
             # The second state is the output's slope at the first row.
-            terms.append(self.input.impulse_response(plant, t))
-        return np.array([*terms, *self._background(reading, t)])
+            terms.append(plant.impulse_response(t))
+        return np.array([*terms, *reading.background(t)])
 
-    @staticmethod
-    def _background(reading: Reading, t: Array) -> list[Array]:
-        return [t, np.ones(len(t))] if reading.drifts else [np.ones(len(t))]
-
-    def _solved(self, reading: Reading, structure: Structure) -> Fit:
-        terms = self._terms(reading, structure, self.t)
-        weights = weights_of(reading.whitened(terms), reading.whitened(self._centred))
-        return Fit(reading, structure, weights, self._centred - weights @ terms, self._spread)
+    def _slopes(
+        self, reading: Reading, structure: Structure, t: Array, weights: Array, predicted: Array
+    ) -> Array:
+        """Of the prediction, by each coordinate of the structure's point."""
+        point = self._point(structure)
+        nudged = (self._structure(one, structure) for one in point + _NUDGE * np.eye(len(point)))
+        moved = np.array([weights @ self._terms(reading, one, t) for one in nudged])
+        return (moved - predicted) / _NUDGE
 
     def _some_rows(self, reading: Reading, most: int) -> slice:
         if not reading.whitening:
@@ -256,42 +143,26 @@ class Fitter:
         first = max(0, min(int(moved) - _SEARCH_SAMPLES // 4, len(self.t) - _SEARCH_SAMPLES))
         return slice(first, first + _SEARCH_SAMPLES)
 
-    def _best_delay(
-        self, reading: Reading, dynamics: Dynamics, signal: HeldSignal, known: Sequence[Array]
-    ) -> tuple[float, Dynamics]:
-        """The cost and the model at the best delay on a grid, beside some known terms."""
-        rows = self._some_rows(reading, _GRID_SAMPLES)
-        t, target = self.t[rows], reading.whitened(self._centred[rows])
-        delays = self._delays[self._delays <= reading.longest_delay]
-        dynamics, is_input = replace(dynamics, delay=0.0), signal is self.input
-        fixed = [*(term[rows] for term in known), *self._background(reading, t)]
-        if reading.start_steps(0.0):
-            fixed.append(signal.step_response(dynamics, t))
-        if reading.in_motion and dynamics.form.order == 2:
-            fixed.append(signal.impulse_response(dynamics, t))
-        terms = reading.whitened(np.array(fixed))
-        before = reading.input_before if is_input else None
-        candidates = reading.whitened(signal.response(dynamics, t - delays[:, None], before))
-        if reading.motion_by and is_input:
-            ends = np.minimum(delays, reading.motion_by)[:, None]
-            hidden = reading.whitened(signal.step_response(dynamics, t - ends))
-            costs = squares_left_by_pairs(candidates, hidden, terms, target)
-        else:
-            costs = squares_left(candidates, terms, target)
-        return float(costs.min()), replace(dynamics, delay=float(delays[costs.argmin()]))
-
-    def _grid(
-        self, reading: Reading, form: Form, signal: HeldSignal, known: Sequence[Array]
-    ) -> Iterator[tuple[float, Dynamics]]:
-        """The best delay on a grid, for each shape on a grid."""
-        lags = np.geomspace(self.interval / 2, 2 * self.span, 14 + 4 * (form.shape_size == 2))
-        for shape in itertools.product(*(lags.tolist(), (0.2, 1.1))[: form.shape_size]):
-            yield self._best_delay(reading, Dynamics(form, shape, 0.0), signal, known)
+    def _ranked(
+        self,
+        reading: Reading,
+        models: tuple[Dynamics, ...],
+        signal: HeldSignal,
+        known: Sequence[Array],
+    ) -> list[Dynamics]:
+        """Each model at its best dead time on a grid, beside some known terms; the best first."""
+        rows, key = self._some_rows(reading, _GRID_SAMPLES), (signal, bool(reading.whitening))
+        if key not in self._grids:
+            self._grids[key] = DelayGrid(signal, self.t[rows], self.interval, self.span)
+        target, known = self._centred[rows], [term[rows] for term in known]
+        return self._grids[key].ranked(
+            models, reading, target, known, is_input=signal is self.input
+        )
 
     def _with_delay_sought_again(self, fit: Fit) -> Fit:
         """On the grid, a large free response with a rough time constant drowns out the delay."""
         slopes = self.jacobian(fit)[1 : 1 + len(fit.plant.shape)]
-        _, plant = self._best_delay(fit.reading, fit.plant, self.input, list(slopes))
+        (plant,) = self._ranked(fit.reading, (fit.plant,), self.input, list(slopes))
         if abs(plant.delay - fit.plant.delay) < 0.1 * fit.plant.delay + self.interval / 2:
             return fit
         (again,) = self._searched(fit.reading, [[replace(fit.structure, plant=plant)]])
@@ -299,20 +170,20 @@ class Fitter:
 
     def _starts(self, reading: Reading, form: Form) -> list[Fit]:
         known = self._disturbance.lag_bank(self.t) if self._disturbance else []
-        ranked = sorted(self._grid(reading, form, self.input, known), key=lambda start: start[0])
-        starts = [Structure(plant) for _, plant in ranked[:2]]
+        ranked = self._ranked(reading, shapes_of(form, self.interval, self.span), self.input, known)
+        starts = [Structure(plant) for plant in ranked[:2]]
         if self._disturbance:
             starts = [
                 self._disturbed(reading, one, FIRST_ORDER, self._disturbance) for one in starts
             ]
-        return [self._solved(reading, one) for one in starts]
+        return [self.solved(reading, one) for one in starts]
 
     def _disturbed(
         self, reading: Reading, structure: Structure, form: Form, disturbance: HeldSignal
     ) -> Structure:
         known = [self.input.response(structure.plant, self.t, reading.input_before)]
-        _, path = min(self._grid(reading, form, disturbance, known), key=lambda start: start[0])
-        return replace(structure, disturbance=path)
+        paths = self._ranked(reading, shapes_of(form, self.interval, self.span), disturbance, known)
+        return replace(structure, disturbance=paths[0])
 
     def _with_best_disturbance(self, fit: Fit, disturbance: HeldSignal) -> Fit:
         starts = [self._disturbed(fit.reading, fit.structure, form, disturbance) for form in FORMS]
@@ -321,17 +192,17 @@ class Fitter:
         return best if best.residual < 0.6 * fit.residual else fit
 
     def _point(self, structure: Structure) -> Array:
-        """Times are counted in rows from 1, since the solver sizes its steps by the parameter."""
+        """The logarithms of each shape, and times in rows."""
         point = []
         for path in structure.paths:
-            point += [*map(math.log, path.shape), 1 + path.delay / self.interval]
-        return np.array([*point, *(1 + time / self.interval for time in structure.load_times)])
+            point += [*map(math.log, path.shape), path.delay / self.interval]
+        return np.array([*point, *(time / self.interval for time in structure.load_times)])
 
     def _structure(self, point: Array, like: Structure) -> Structure:
         values = iter(point.tolist())
 
         def time() -> float:
-            return (next(values) - 1) * self.interval
+            return next(values) * self.interval
 
         def path(form: Form) -> Dynamics:
             shape = tuple(math.exp(next(values)) for _ in range(form.shape_size))
@@ -346,28 +217,47 @@ class Fitter:
         disturbance = paths[1] if like.disturbance else None
         return self._point(Structure(paths[0], disturbance, (time,) * len(like.load_times)))
 
+    def _units(self, start: Structure) -> Array:
+        """How far each coordinate may move at first: a time, by a share of the response's own."""
+        units = []
+        for path in start.paths:
+            rows = min(sum(path.time_constants) + path.delay, self.span / 4) / self.interval
+            units += [1.0] * len(path.shape) + [max(rows / 4, 1.0)]
+        return np.array(units + [units[len(start.plant.shape)]] * len(start.load_times))
+
     def _descended(
-        self, reading: Reading, start: Structure, rows: slice
+        self,
+        reading: Reading,
+        start: Structure,
+        rows: slice,
+        most_trials: int,
+        to_beat: float = math.inf,
     ) -> tuple[float, Structure]:
         t, target = self.t[rows], reading.whitened(self._centred[rows])
 
-        def error(point: Array) -> Array:
-            terms = self._terms(reading, self._structure(point, start), t)
-            return unexplained(reading.whitened(terms), target) / self._spread
+        def trial(point: Array) -> Trial:
+            structure = self._structure(point, start)
+            plain = self._terms(reading, structure, t)
+            terms = reading.whitened(plain)
+            inverse = inverse_gram(terms)
+            weights = weights_of(terms, target, inverse)
+
+            def slopes() -> Array:
+                # Kaufman's: the weights make up for what they can, and are otherwise held.
+                held = self._slopes(reading, structure, t, weights, weights @ plain)
+                return unexplained(terms, reading.whitened(held), inverse) / self._spread
+
+            return (weights @ terms - target) / self._spread, slopes
+
+        def is_negligible(fall: float, cost: float) -> bool:
+            """A hundredth of what one sample adds to the cost, or of the way to a better fit."""
+            return fall <= max(0.01 * cost / len(t), 0.01 * (cost - 1.2 * to_beat), 1e-24)
 
         low = self._bound(start, (self.interval / 100, 0.005), 0.0)
         high = self._bound(start, (100 * self.span, 100), self.span)
-        high[len(start.plant.shape)] = 1 + min(self.span, reading.longest_delay) / self.interval
-        found = least_squares(
-            error,
-            np.clip(self._point(start), low, high),
-            bounds=(low, high),
-            x_scale="jac",
-            diff_step=1e-6,
-            # A change of this share is a hundredth of what one sample adds to the cost.
-            ftol=0.01 / len(t),
-            gtol=1e-15,
-            max_nfev=40,
+        high[len(start.plant.shape)] = min(self.span, reading.longest_delay) / self.interval
+        cost, end = descended(
+            trial, self._point(start), (low, high), self._units(start), is_negligible, most_trials
         )
-        # The solver stays just inside its bounds, and a dead time of 0 should read as one.
-        return found.cost, self._structure(np.where(found.x < low + 1e-3, low, found.x), start)
+        # A dead time of a thousandth of a row should read as none.
+        return cost, self._structure(np.where(end < low + 1e-3, low, end), start)

@@ -1,28 +1,14 @@
-"""The forms of model that are fitted, and their responses to an input held on an even grid."""
+"""The forms of model that are fitted, as sums of lags, and their responses to a step."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from gainsmith.plants.model import Array
 
-
-def _lagged(u: Array, step: float, tau: float) -> Array:
-    """1/(τs + 1)"""
-    return lfilter([0, -math.expm1(-step / tau)], [1, -math.exp(-step / tau)], u)
-
-
-def _integral(u: Array, step: float) -> Array:
-    """1/s"""
-    return (np.cumsum(u) - u) * step
-
-
-def _lagged_integral(u: Array, step: float, tau: float) -> Array:
-    """1/(s(τs + 1))"""
-    return _integral(u, step) - tau * _lagged(u, step, tau)
+# The weight w and the lag τ of w/(τs + 1). A complex one stands for its real part.
+Mode = tuple[complex, complex]
 
 
 def second_order_lags(tau: float, damping: float) -> tuple[float, float]:
@@ -31,14 +17,18 @@ def second_order_lags(tau: float, damping: float) -> tuple[float, float]:
     return tau * ratio, tau / ratio
 
 
-def _second_order(u: Array, step: float, tau: float, damping: float) -> Array:
-    """1/(τ²s² + 2ζτs + 1) by partial fractions, which stay accurate where τ is many steps."""
+def _second_order_modes(tau: float, damping: float) -> list[Mode]:
+    """The partial fractions of 1/(τ²s² + 2ζτs + 1)."""
     if damping < 1 - 1e-9:
         lag = tau * complex(damping, math.sqrt(1 - damping**2))
-        mode = lfilter([0, -lag * np.expm1(-step / lag)], [1, -np.exp(-step / lag)], u)
-        return mode.imag / lag.imag
+        return [(lag / (1j * lag.imag), lag)]
     slow, fast = second_order_lags(tau, max(damping, 1 + 1e-9))
-    return (slow * _lagged(u, step, slow) - fast * _lagged(u, step, fast)) / (slow - fast)
+    return [(slow / (slow - fast), slow), (fast / (fast - slow), fast)]
+
+
+def decay(elapsed: Array, lag: complex) -> Array:
+    """exp(-t/τ), kept clear of underflow, which is many times slower."""
+    return np.exp(np.minimum(elapsed, 50 / (1 / lag).real) * (-1 / lag))
 
 
 @dataclass(frozen=True)
@@ -47,7 +37,6 @@ class Form:
 
     kind: str
     shape_size: int
-    respond: Callable[..., Array]
 
     @property
     def integrates(self) -> bool:
@@ -58,12 +47,12 @@ class Form:
         return self.shape_size + self.integrates
 
 
-FIRST_ORDER = Form("first-order", 1, _lagged)
+FIRST_ORDER = Form("first-order", 1)
 FORMS = (
     FIRST_ORDER,
-    Form("second-order", 2, _second_order),
-    Form("integrating", 0, _integral),
-    Form("integrating", 1, _lagged_integral),
+    Form("second-order", 2),
+    Form("integrating", 0),
+    Form("integrating", 1),
 )
 
 
@@ -87,9 +76,27 @@ class Dynamics:
     def rings(self) -> bool:
         return self.damping is not None and self.damping < 1
 
-    def step_response(self, duration: float) -> float:
-        """Where a unit step has taken the output, this long after the dead time."""
-        return float(self.form.respond(np.ones(2), duration, *self.shape)[1])
+    @property
+    def modes(self) -> list[Mode]:
+        """With 1/s if the form integrates, these add up to the model."""
+        if len(self.shape) == 2:
+            return _second_order_modes(*self.shape)
+        return [(-tau if self.form.integrates else 1.0, tau) for tau in self.shape]
+
+    def step_response(self, t: Array) -> Array:
+        """To a unit step at time 0, without the dead time."""
+        elapsed = np.maximum(t, 0.0)
+        response = elapsed if self.form.integrates else 0.0
+        for weight, lag in self.modes:
+            response = response + (weight.real - (weight * decay(elapsed, lag)).real)
+        return np.asarray(response)
+
+    def impulse_response(self, t: Array) -> Array:
+        """To a unit impulse at time 0, without the dead time, for t ≥ 0."""
+        response = np.full(t.shape, float(self.form.integrates))
+        for weight, lag in self.modes:
+            response += (weight / lag * decay(t, lag)).real
+        return response
 
     def recast(self, form: Form, shortest: float, longest: float) -> "Dynamics":
         """A like response in another form. A lag that comes or goes is traded for dead time."""

@@ -1,52 +1,62 @@
-"""A logged signal that holds from row to row, and what a model makes of it at any time."""
+"""A logged signal that holds from row to row, and what a model makes of it at any time.
 
-from functools import lru_cache
+A lag's output x falls short of a held input u by z = u - x. Each move of u adds to z, and between
+moves z decays as exp(-t/τ). That is exact however uneven the rows are, and only the moves cost.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import dtbsv, ztbsv
 
-from gainsmith.plants.estimation.forms import FIRST_ORDER, Dynamics, Form
+from gainsmith.plants.estimation.forms import FIRST_ORDER, Dynamics, decay
 from gainsmith.plants.model import Array
-
-_MOST_CELLS = 20_000
 
 
 class HeldSignal:
-    """The signal is averaged onto an even grid, and responses are read off between its points."""
-
     def __init__(self, t: Array, values: Array) -> None:
-        rows, self._span, self._first = len(t) - 1, float(t[-1]), float(values[0])
-        cells = rows * max(1, min(8, _MOST_CELLS // rows))
-        self._interval, self._step = self._span / rows, self._span / cells
-        self._grid = np.arange(cells + 2) * self._step
-        area = np.append(0.0, np.cumsum((values[:-1] - self._first) * np.diff(t)))
-        moves = np.diff(np.interp(self._grid, t, area)) / self._step
-        step = self._step
+        moved = np.append(True, values[1:] != values[:-1])
+        self._span, self._interval = float(t[-1]), float(t[-1]) / (len(t) - 1)
+        self.first, self._times = float(values[0]), t[moved]
+        self._levels = values[moved] - self.first
+        self._moves, self._holds = np.diff(self._levels, prepend=0.0), np.diff(self._times)
 
-        # A search tries many delays with each shape.
-        @lru_cache(maxsize=4)
-        def simulated(form: Form, shape: tuple[float, ...], offset: float | None) -> Array:
-            """The response to the moves plus an offset, or with None to a unit step."""
-            held = np.ones(len(moves)) if offset is None else moves + offset
-            return np.ascontiguousarray(form.respond(held, step, *shape))
+    @cached_property
+    def _areas(self) -> Array:
+        return np.append(0.0, np.cumsum(self._levels[:-1] * self._holds))
 
-        self._simulated = simulated
+    def _shortfalls(self, lag: complex, first_move: float) -> Array:
+        """z just after each move: z[k] - exp(-hold/τ) z[k-1] = move[k], a bidiagonal system."""
+        bands = np.zeros((2, len(self._times)), type(lag), order="F")
+        bands[1, :-1] = -decay(self._holds, lag)
+        moves = self._moves.astype(bands.dtype)
+        moves[0] = first_move
+        solve = ztbsv if isinstance(lag, complex) else dtbsv
+        return solve(1, bands, moves, lower=1, diag=1, overwrite_x=1)
 
-    def response(self, dynamics: Dynamics, t: Array, before: float | None = None) -> Array:
-        """From rest at the level `before`, which by default is that of the first row."""
-        offset = 0.0 if before is None else self._first - before
-        on_grid = self._simulated(dynamics.form, dynamics.shape, offset)
-        return np.interp(t - dynamics.delay, self._grid[:-1], on_grid)
+    def responses(
+        self, models: Iterable[Dynamics], t: Array, before: float | None = None
+    ) -> Iterator[Array]:
+        """Without the dead times, from rest at the level `before`: by default, the first row's."""
+        offset = 0.0 if before is None else self.first - before
+        t = np.maximum(t, 0.0)
+        last = self._times.searchsorted(t, "right") - 1
+        elapsed, level = t - self._times[last], self._levels[last] + offset
+        for model in models:
+            response = np.zeros(t.shape)
+            if model.form.integrates:
+                response += self._areas[last] + offset * self._times[last] + level * elapsed
+            for weight, lag in model.modes:
+                shortfall = self._shortfalls(lag, offset)[last] * decay(elapsed, lag)
+                response += (weight * (level - shortfall)).real
+            yield response
 
-    def step_response(self, dynamics: Dynamics, t: Array) -> Array:
-        """To a unit step at time 0, without the dead time."""
-        return np.interp(t, self._grid[:-1], self._simulated(dynamics.form, dynamics.shape, None))
-
-    def impulse_response(self, dynamics: Dynamics, t: Array) -> Array:
-        """To a pulse of one cell of the grid that ends at time 0, without the dead time."""
-        steps = self._simulated(dynamics.form, dynamics.shape, None)
-        return np.interp(t, self._grid[:-2], np.diff(steps))
+    def response(self, model: Dynamics, t: Array, before: float | None = None) -> Array:
+        """The same for one model, with its dead time."""
+        return next(self.responses([model], t - model.delay, before))
 
     def lag_bank(self, t: Array) -> list[Array]:
         """Responses of lags from fast to slow. Some sum of them is near any smooth response."""
-        lags = np.geomspace(max(2 * self._interval, self._span / 500), self._span, 6)
-        return [self.response(Dynamics(FIRST_ORDER, (lag,), 0.0), t) for lag in lags.tolist()]
+        lags = np.geomspace(max(2 * self._interval, self._span / 500), self._span, 6).tolist()
+        return [*self.responses([Dynamics(FIRST_ORDER, (lag,), 0.0) for lag in lags], t)]

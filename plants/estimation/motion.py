@@ -18,7 +18,8 @@ from gainsmith.plants.estimation.comparison import (
     is_fair,
     leaves_only_noise,
 )
-from gainsmith.plants.estimation.fitting import Fit, Fitter, Reading, simplest_adequate
+from gainsmith.plants.estimation.fit import Fit, Reading, simplest_adequate
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.lead_in import LeadIn
 from gainsmith.plants.estimation.sweeps import MANY_SWEEPS, input_sweeps
 from gainsmith.plants.estimation.verdict import Verdict, verdict_among, with_alternative, with_rival

@@ -16,7 +16,8 @@ from gainsmith.plants.estimation.comparison import (
     leaves_only_noise,
     misfit,
 )
-from gainsmith.plants.estimation.fitting import Fit, Fitter, Reading
+from gainsmith.plants.estimation.fit import Fit, Reading
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.lead_in import LeadIn
 from gainsmith.plants.estimation.sweeps import BOTH_WAYS, MANY_SWEEPS, input_sweeps
 from gainsmith.plants.estimation.verdict import (

@@ -6,49 +6,52 @@ from gainsmith.plants.model import Array
 
 
 def inverse_gram(terms: Array) -> Array:
-    """(T Tᵀ)⁻¹, kept finite where terms repeat one another."""
-    gram = terms @ terms.T
-    norms = np.sqrt(gram.diagonal()) + 1e-100
-    scale = np.outer(norms, norms)
-    return np.linalg.inv(gram / scale + 1e-13 * np.eye(len(gram))) / scale
+    """(T Tᵀ)⁻¹, kept finite where terms repeat one another. There may be a stack of them."""
+    gram = terms @ terms.mT
+    norms = np.sqrt(gram.diagonal(0, -2, -1)) + 1e-100
+    scale = norms[..., None] * norms[..., None, :]
+    return np.linalg.inv(gram / scale + 1e-13 * np.eye(gram.shape[-1])) / scale
 
 
-def weights_of(terms: Array, target: Array) -> Array:
-    inverse = inverse_gram(terms)
-    weights = inverse @ (terms @ target)
+def weights_of(terms: Array, target: Array, inverse: Array | None = None) -> Array:
+    """`target` may have several rows. `inverse` is that of `inverse_gram`, if it is at hand."""
+    inverse = inverse_gram(terms) if inverse is None else inverse
+    weights = target @ terms.mT @ inverse
     # A second pass wins back the digits that the normal equations lose.
-    return weights + inverse @ (terms @ (target - weights @ terms))
+    return weights + (target - weights @ terms) @ terms.mT @ inverse
 
 
-def unexplained(terms: Array, target: Array) -> Array:
-    return target - weights_of(terms, target) @ terms
+def unexplained(terms: Array, target: Array, inverse: Array | None = None) -> Array:
+    return target - weights_of(terms, target, inverse) @ terms
 
 
-def squares_left(candidates: Array, terms: Array, target: Array) -> Array:
-    """The sum of squared errors that is left when each candidate in turn joins the terms."""
-    rest = unexplained(terms, target)
-    shared = candidates @ terms.T
-    whole = np.einsum("ij,ij->i", candidates, candidates)
-    own = whole - np.einsum("ij,ij->i", shared @ inverse_gram(terms), shared)
-    return rest @ rest - (candidates @ rest) ** 2 / np.maximum(own, 1e-9 * whole + 1e-200)
+def squares_left(
+    candidates: Array, terms: Array, target: Array, partners: Array | None = None
+) -> Array:
+    """The sum of squared errors that is left when each candidate in turn joins the terms.
 
+    With `partners`, each brings its own. All but the target may be stacks of such problems.
+    """
+    rest = unexplained(terms, target[None])
+    # Rows that are orthonormal, or nothing where terms repeat one another.
+    norms = np.sqrt(np.vecdot(terms, terms))[..., None] + 1e-100
+    sizes, directions = np.linalg.eigh((terms / norms) @ (terms / norms).mT)
+    basis = (terms / norms).mT @ (directions / np.sqrt(np.abs(sizes) + 1e-13)[..., None, :])
 
-def squares_left_by_pairs(firsts: Array, seconds: Array, terms: Array, target: Array) -> Array:
-    """The same, where the candidates join two at a time."""
-    solver = inverse_gram(terms) @ terms
+    def products(rows: Array) -> tuple[Array, Array, Array]:
+        """With the basis, with themselves, and with what the terms leave of the target."""
+        return rows @ basis, np.vecdot(rows, rows), np.vecdot(rows, rest)
 
-    def dot(left: Array, right: Array) -> Array:
-        return np.einsum("ij,ij->i", left, right)
+    def floored(own: Array, whole: Array) -> Array:
+        return np.maximum(own, 1e-9 * whole + 1e-200)
 
-    def own_part(candidates: Array) -> Array:
-        return candidates - (candidates @ terms.T) @ solver
-
-    def unit(part: Array, whole: Array) -> Array:
-        square = np.maximum(dot(part, part), 1e-9 * dot(whole, whole) + 1e-200)
-        return part / np.sqrt(square)[:, None]
-
-    # Gram and Schmidt: the first of a pair counts only for what the second does not have.
-    second, first = unit(own_part(seconds), seconds), own_part(firsts)
-    first = unit(first - dot(first, second)[:, None] * second, firsts)
-    rest = unexplained(terms, target)
-    return rest @ rest - (first @ rest) ** 2 - (second @ rest) ** 2
+    shared, whole, along = products(candidates)
+    left, own = np.vecdot(rest, rest), whole - np.vecdot(shared, shared)
+    if partners is not None:
+        # Gram and Schmidt: a candidate counts only for what its partner does not have.
+        its_shared, its_whole, its_along = products(partners)
+        its_own = floored(its_whole - np.vecdot(its_shared, its_shared), its_whole)
+        common = np.vecdot(candidates, partners) - np.vecdot(shared, its_shared)
+        left = left - its_along**2 / its_own
+        own, along = own - common**2 / its_own, along - common * its_along / its_own
+    return left - along**2 / floored(own, whole)

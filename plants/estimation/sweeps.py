@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gainsmith.plants.estimation.fitting import Fit, Fitter
+from gainsmith.plants.estimation.fit import Fit
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import FIRST_ORDER, Dynamics
 
 # In sweeps of the input: one that comes back again, and one that keeps on moving.

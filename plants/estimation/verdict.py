@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from gainsmith.plants.estimation.comparison import disagree
-from gainsmith.plants.estimation.fitting import Fit, Fitter, Reading, simplest_adequate
+from gainsmith.plants.estimation.fit import Fit, Reading, simplest_adequate
+from gainsmith.plants.estimation.fitting import Fitter
 
 
 @dataclass(frozen=True)

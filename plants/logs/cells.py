@@ -15,6 +15,7 @@ _NUMBER = re.compile(
     r"([-+]?(?:\d{1,3}(?:[ '’]\d{3})+|\d|[.,]\d)[\d.,]*(?:[eEdD][-+]?\d+)?)"
     r"\s*(?:%|°?[^\W\d_]{0,4})"
 )
+_PLAIN = re.compile(r"\s*-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _TIMESTAMP = re.compile(
     r"(?:(?P<date>(?:[^,;|\t]|, ){0,40}?\d)(?:,?\s+|T|_))?"
@@ -42,6 +43,8 @@ def _digits(cell: str) -> str | None:
 
 
 def is_value(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):  # most cells are, and this is ten times faster
+        return True
     return is_timestamp(cell) or any(not math.isnan(_number(cell, mark)) for mark in ".,")
 
 
