@@ -39,7 +39,7 @@ class LeadIn:
         return self.ends_in_move and not self.output_moves
 
 
-def _slope(t: Array, y: Array, noise: float) -> tuple[float, float]:
+def slope_of(t: Array, y: Array, noise: float) -> tuple[float, float]:
     """The least-squares slope, and its standard error."""
     seen = np.isfinite(y)
     if seen.sum() < 2 or not np.ptp(t[seen]):
@@ -83,7 +83,7 @@ def lead_in_of(record: Record, output_noise: float, set_point_moves: bool) -> Le
     ends_in_move = rows >= _FEWEST_ROWS and is_deliberate and stands_out
     falls = abs(float(np.median(u))) < abs(u[0]) and bool((u * u[0] > 0).all())
     quiet = rows if record.disturbance is None else min(rows, _first_move(record.disturbance))
-    slope, slope_error = _slope(t[: quiet + 1], record.y[: quiet + 1], output_noise)
+    slope, slope_error = slope_of(t[: quiet + 1], record.y[: quiet + 1], output_noise)
     # A creep far smaller than the response is rest, however clean the sensor.
     creep = 0.002 * float(np.nanmax(record.y) - np.nanmin(record.y)) / float(t[-1])
     return LeadIn(

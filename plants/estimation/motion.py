@@ -20,7 +20,7 @@ from gainsmith.plants.estimation.comparison import (
 )
 from gainsmith.plants.estimation.fit import Fit, Reading, simplest_adequate
 from gainsmith.plants.estimation.fitting import Fitter
-from gainsmith.plants.estimation.lead_in import LeadIn
+from gainsmith.plants.estimation.lead_in import LeadIn, slope_of
 from gainsmith.plants.estimation.sweeps import MANY_SWEEPS, input_sweeps
 from gainsmith.plants.estimation.verdict import Verdict, verdict_among, with_alternative, with_rival
 
@@ -92,6 +92,13 @@ def _may_hide_motion(fitter: Fitter, lead_in: LeadIn, fit: Fit) -> bool:
     return abs(lead_in.slope) + 3.5 * lead_in.slope_error > 0.5 * pace
 
 
+def _answers_gradual_move(fitter: Fitter, lead_in: LeadIn, fit: Fit) -> bool:
+    """Whether the model moves as the first rows do, as when a ramp begins among them."""
+    rows = fitter.t <= lead_in.duration
+    slope, _ = slope_of(fitter.t[rows], (fitter.y - fit.error)[rows], noise=0.0)
+    return leaves_only_noise(fit) and abs(slope - lead_in.slope) < lead_in.slope_error
+
+
 def _taken(fitter: Fitter, moving: Verdict, settled: Verdict, is_seen: bool) -> Verdict:
     """The other readings stay as rivals, unless this one leaves nothing and they are far worse."""
     fit = moving.fit
@@ -106,8 +113,10 @@ def read_motion(
 ) -> Verdict:
     """Try the initial state wherever the log does not show that the output was at rest."""
     fit = verdict.fit
-    is_seen = lead_in.shows_move and lead_in.output_moves
     starts_at_step = abs(fit.input_before - lead_in.level) > 0.1 * np.ptp(fitter.record.u)
+    is_seen = lead_in.shows_move and lead_in.output_moves
+    if is_seen and not starts_at_step:
+        is_seen = not _answers_gradual_move(fitter, lead_in, fit)
     if lead_in.shows_move:
         is_unexplained = not (lead_in.at_rest or leaves_only_noise(fit))
         is_open = is_seen or is_unexplained or _may_hide_motion(fitter, lead_in, fit)

@@ -138,3 +138,4 @@ def test_a_planned_input_is_not_taken_for_feedback(u):
     y = control.forced_response(control.c2d(LAG, 1.0), U=u).outputs
     found = gainsmith.identify({"time (s)": ROWS, "u": u, "y": y.round(3)})
     assert found.estimate.feedback is None and found.gain == pytest.approx(0.5, rel=0.02)
+    assert found.time_constants == pytest.approx([20], rel=0.02)
