@@ -41,7 +41,9 @@ def _decode(data: bytes) -> str:
 
 def _plain(text: str) -> str:
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    return re.sub(r"\r+\n?", "\n", text).replace("\u00a0", " ")
+    if "\r" in text:
+        text = re.sub(r"\r\r*\n?", "\n", text)  # unlike \r+, this is sought as fast as one letter
+    return text.replace("\u00a0", " ")
 
 
 def read_text(path: Path, max_bytes: int) -> str:

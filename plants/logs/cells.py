@@ -45,7 +45,9 @@ def _digits(cell: str) -> str | None:
 def is_value(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):  # most cells are, and this is ten times faster
         return True
-    return is_timestamp(cell) or any(not math.isnan(_number(cell, mark)) for mark in ".,")
+    if is_timestamp(cell):
+        return True
+    return bool(_digits(cell)) and any(not math.isnan(_number(cell, mark)) for mark in ".,")
 
 
 def is_timestamp(cell: str) -> bool:

@@ -117,18 +117,33 @@ class Sheet:
         return self.given_rows is None and self.delimiter == " "
 
     @cached_property
-    def rows(self) -> Rows:
+    def head(self) -> Rows:
+        """The rows among which a header may stand."""
         if self.given_rows is not None:
-            return self.given_rows
-        rows = _split(self.lines, self.delimiter)
+            return self.given_rows[:_LONGEST_HEAD]
+        lines = self.lines[:_LONGEST_HEAD]
+        rows = _split(lines, self.delimiter)
         if self.is_spaced:
-            counts = _name_counts(spread_sample(rows))
-            for k, line in enumerate(self.lines[:_LONGEST_HEAD]):
+            counts = _name_counts(_split(spread_sample(self.lines), " "))
+            for k, line in enumerate(lines):
                 if sum(map(cells.is_word, rows[k])) > len(rows[k]) / 2:
                     rows[k] = _spaced_heading(line, counts) or [""]
         return rows
 
-    @property
-    def head(self) -> Rows:
-        """The rows among which a header may stand."""
-        return self.rows[:_LONGEST_HEAD]
+    @cached_property
+    def rows(self) -> Rows:
+        if self.given_rows is not None:
+            return self.given_rows
+        return [*self.head, *_split(self.lines[_LONGEST_HEAD:], self.delimiter)]
+
+    def row(self, index: int) -> Row:
+        """One of `rows`, without the time that it takes to split them all."""
+        if self.given_rows is not None:
+            return self.given_rows[index]
+        if index < _LONGEST_HEAD:
+            return self.head[index]
+        return _split([self.lines[index]], self.delimiter)[0]
+
+    @cached_property
+    def sample_rows(self) -> Rows:
+        return [*map(self.row, spread_sample(range(len(self.given_rows or self.lines))))]

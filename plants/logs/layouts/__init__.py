@@ -9,6 +9,7 @@ from gainsmith.plants.logs.layouts import (
     long_form,
     marlin,
     oscilloscope,
+    plain,
     rig,
     stamped,
 )
@@ -27,6 +28,7 @@ LAYOUTS: tuple[Callable[[Sheet], Log | None], ...] = (
     rig.read,
     oscilloscope.read,
     long_form.read,
+    plain.read,
 )
 
 

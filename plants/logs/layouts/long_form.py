@@ -162,7 +162,7 @@ def _check_time(time: Column) -> None:
 
 
 def _log_of(sheet: Sheet, places: _Places, first: int, time_place: int) -> Log | None:
-    sample, header = spread_sample(sheet.rows), sheet.rows[first - 1] if first else ()
+    sample, header = sheet.sample_rows, sheet.rows[first - 1] if first else ()
     body = [row for row in sheet.rows[first:] if "".join(row).strip()]
     texts = [cells.switch_as_number(text) for text in texts_at(body, places.value)]
     mark = cells.decimal_mark(spread_sample(texts), sheet.usual_mark)
@@ -188,7 +188,7 @@ def _log_of(sheet: Sheet, places: _Places, first: int, time_place: int) -> Log |
 
 
 def read(sheet: Sheet) -> Log | None:
-    sample = spread_sample(sheet.rows)
+    sample = sheet.sample_rows
     if not sample or not (found := _find(sheet, sample)):
         return None
     places, first = found
