@@ -59,7 +59,9 @@ def _surprise(fit: Fit) -> float:
 
 def _with_another_load(fitter: Fitter, fit: Fit) -> Fit:
     rows = slice(None, None, len(fitter.t) // _LOAD_SAMPLES + 1)
-    times = np.linspace(0, fitter.span, 200, endpoint=False)
+    # Spread over the rows, since an abridged log has long times without any.
+    places = np.linspace(0, len(fitter.t) - 1, 200, endpoint=False)
+    times = np.interp(places, np.arange(len(fitter.t)), fitter.t)
     steps = fit.plant.step_response(fitter.t[rows] - times[:, None])
     slopes, whitened = fitter.jacobian(fit)[:, rows], fit.reading.whitened
     costs = squares_left(whitened(steps), whitened(slopes), whitened(fit.error[rows]))

@@ -34,8 +34,12 @@ def _bounded_step(
     curvature: Array, gradient: Array, radius: float, least: Array, most: Array
 ) -> Array:
     """A parameter that would pass a bound stops there, and the others make up for it."""
-    step = np.zeros(len(gradient))
     free = np.where(gradient > 0, least < 0, most > 0)
+    if free.all():
+        step = _step_within(curvature, gradient, radius)
+        if ((least <= step) & (step <= most)).all():
+            return step
+    step = np.zeros(len(gradient))
     while free.any():
         pull = (gradient + curvature @ np.where(free, 0.0, step))[free]
         step[free] = _step_within(curvature[free][:, free], pull, radius)

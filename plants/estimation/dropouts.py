@@ -27,7 +27,7 @@ def _stuck_runs(y: Array, only_codes: bool) -> Mask:
     """Runs of one value, which the reading jumps to and then jumps back from."""
     starts = np.flatnonzero(np.diff(y, prepend=np.nan) != 0)
     values, lengths = y[starts], np.diff(starts, append=len(y))
-    if len(values) < 3:
+    if len(values) < 3 or (only_codes and not np.isin(values, _FAULT_CODES).any()):
         return np.zeros(len(y), bool)
     jump = _least_jump(y)
     # A run at either end of the log has one neighbour, which stands for both.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gainsmith.plants.estimation.abridgement import LONG_LOG, abridgement_of, polished
 from gainsmith.plants.estimation.closed_loop import read_under_feedback
 from gainsmith.plants.estimation.comparison import gain_ratio
 from gainsmith.plants.estimation.dropouts import Mask, confirmed_dropouts, suspected_dropouts
@@ -67,6 +68,17 @@ def _widened(errors: StandardErrors, verdict: Verdict, duration: float) -> Stand
     return replace(errors, delay=math.hypot(errors.delay, lateness / 2))
 
 
+def _verdict(
+    fitter: Fitter, lead_in: LeadIn, feedback: Feedback | None, input_before: float | None
+) -> Verdict:
+    verdict = read_start(fitter, lead_in, input_before)
+    if feedback:
+        verdict = with_prompter_model(fitter, verdict)
+        return read_under_feedback(fitter, lead_in, feedback, verdict, input_before)
+    verdict = with_prompter_model(fitter, read_motion(fitter, lead_in, verdict, input_before))
+    return read_drift(fitter, lead_in, verdict, input_before)
+
+
 def _estimate_without(
     set_aside: Mask, record: Record, forms: Sequence[Form], input_before: float | None
 ) -> Estimate:
@@ -80,13 +92,11 @@ def _estimate_without(
     lead_in = lead_in_of(
         sound, scatter, set_point_moves=bool(feedback and feedback.set_point_moves)
     )
-    verdict = read_start(fitter, lead_in, input_before)
-    if feedback:
-        verdict = with_prompter_model(fitter, verdict)
-        verdict = read_under_feedback(fitter, lead_in, feedback, verdict, input_before)
+    if len(fitter.t) > LONG_LOG:
+        brief = abridgement_of(fitter, lead_in.level)
+        verdict = polished(fitter, _verdict(brief, lead_in, feedback, input_before))
     else:
-        verdict = with_prompter_model(fitter, read_motion(fitter, lead_in, verdict, input_before))
-        verdict = read_drift(fitter, lead_in, verdict, input_before)
+        verdict = _verdict(fitter, lead_in, feedback, input_before)
     fit, rival = verdict.fit, verdict.rival
     return Estimate(
         record=record,

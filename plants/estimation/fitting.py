@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from gainsmith.plants.estimation.coordinates import Coordinates
 from gainsmith.plants.estimation.descent import Trial, descended
 from gainsmith.plants.estimation.fit import Fit, Reading, Structure, simplest_adequate
 from gainsmith.plants.estimation.forms import FIRST_ORDER, FORMS, Dynamics, Form
-from gainsmith.plants.estimation.grid import DelayGrid, shapes_of
+from gainsmith.plants.estimation.grid import DelayGrid, shapes_of, starts_among
 from gainsmith.plants.estimation.held import HeldSignal
 from gainsmith.plants.estimation.regression import inverse_gram, unexplained, weights_of
 from gainsmith.plants.logs.record import Record
@@ -29,11 +30,15 @@ _EVERY = slice(None)
 class Fitter:
     """Fits any of `forms` to one record. `t` and `y` are the rows that have an output.
 
-    `interval` is the time between rows, for a record in which the mean would mislead.
+    An abridged record takes its `interval` between rows and its output's `deviation` from the log.
     """
 
     def __init__(
-        self, record: Record, forms: Sequence[Form], interval: float | None = None
+        self,
+        record: Record,
+        forms: Sequence[Form],
+        interval: float | None = None,
+        deviation: float | None = None,
     ) -> None:
         seen = np.isfinite(record.y)
         self.record, self.forms = record, forms
@@ -45,7 +50,8 @@ class Fitter:
         if record.disturbance is not None:
             self._disturbance = HeldSignal(record.t, record.disturbance)
         self._centred = self.y - self.y.mean()
-        self._spread = float(np.linalg.norm(self._centred))
+        self.deviation = deviation or float(self.y.std())
+        self._spread = self.deviation * math.sqrt(len(self.y))
         self._grids: dict[tuple[HeldSignal, bool], DelayGrid] = {}
         self._found: dict[Reading, list[Fit]] = {}
 
@@ -130,8 +136,9 @@ class Fitter:
         self, reading: Reading, structure: Structure, t: Array, weights: Array, predicted: Array
     ) -> Array:
         """Of the prediction, by each coordinate of the structure's point."""
-        point = self._point(structure)
-        nudged = (self._structure(one, structure) for one in point + _NUDGE * np.eye(len(point)))
+        coordinates = Coordinates(structure, self.interval, self.span)
+        point = coordinates.point(structure)
+        nudged = map(coordinates.structure, point + _NUDGE * np.eye(len(point)))
         moved = np.array([weights @ self._terms(reading, one, t) for one in nudged])
         return (moved - predicted) / _NUDGE
 
@@ -171,7 +178,7 @@ class Fitter:
     def _starts(self, reading: Reading, form: Form) -> list[Fit]:
         known = self._disturbance.lag_bank(self.t) if self._disturbance else []
         ranked = self._ranked(reading, shapes_of(form, self.interval, self.span), self.input, known)
-        starts = [Structure(plant) for plant in ranked[:2]]
+        starts = [Structure(plant) for plant in starts_among(ranked, self.interval)]
         if self._disturbance:
             starts = [
                 self._disturbed(reading, one, FIRST_ORDER, self._disturbance) for one in starts
@@ -191,40 +198,6 @@ class Fitter:
         # A disturbance that is free in form can stand in for the plant, so it must gain much.
         return best if best.residual < 0.6 * fit.residual else fit
 
-    def _point(self, structure: Structure) -> Array:
-        """The logarithms of each shape, and times in rows."""
-        point = []
-        for path in structure.paths:
-            point += [*map(math.log, path.shape), path.delay / self.interval]
-        return np.array([*point, *(time / self.interval for time in structure.load_times)])
-
-    def _structure(self, point: Array, like: Structure) -> Structure:
-        values = iter(point.tolist())
-
-        def time() -> float:
-            return next(values) * self.interval
-
-        def path(form: Form) -> Dynamics:
-            shape = tuple(math.exp(next(values)) for _ in range(form.shape_size))
-            return Dynamics(form, shape, time())
-
-        plant = path(like.plant.form)
-        disturbance = path(like.disturbance.form) if like.disturbance else None
-        return Structure(plant, disturbance, tuple(time() for _ in like.load_times))
-
-    def _bound(self, like: Structure, shape: tuple[float, float], time: float) -> Array:
-        paths = [Dynamics(one.form, shape[: len(one.shape)], time) for one in like.paths]
-        disturbance = paths[1] if like.disturbance else None
-        return self._point(Structure(paths[0], disturbance, (time,) * len(like.load_times)))
-
-    def _units(self, start: Structure) -> Array:
-        """How far each coordinate may move at first: a time, by a share of the response's own."""
-        units = []
-        for path in start.paths:
-            rows = min(sum(path.time_constants) + path.delay, self.span / 4) / self.interval
-            units += [1.0] * len(path.shape) + [max(rows / 4, 1.0)]
-        return np.array(units + [units[len(start.plant.shape)]] * len(start.load_times))
-
     def _descended(
         self,
         reading: Reading,
@@ -234,9 +207,10 @@ class Fitter:
         to_beat: float = math.inf,
     ) -> tuple[float, Structure]:
         t, target = self.t[rows], reading.whitened(self._centred[rows])
+        coordinates = Coordinates(start, self.interval, self.span)
 
         def trial(point: Array) -> Trial:
-            structure = self._structure(point, start)
+            structure = coordinates.structure(point)
             plain = self._terms(reading, structure, t)
             terms = reading.whitened(plain)
             inverse = inverse_gram(terms)
@@ -253,11 +227,8 @@ class Fitter:
             """A hundredth of what one sample adds to the cost, or of the way to a better fit."""
             return fall <= max(0.01 * cost / len(t), 0.01 * (cost - 1.2 * to_beat), 1e-24)
 
-        low = self._bound(start, (self.interval / 100, 0.005), 0.0)
-        high = self._bound(start, (100 * self.span, 100), self.span)
-        high[len(start.plant.shape)] = min(self.span, reading.longest_delay) / self.interval
-        cost, end = descended(
-            trial, self._point(start), (low, high), self._units(start), is_negligible, most_trials
-        )
+        point, (low, high) = coordinates.point(start), coordinates.bounds(reading.longest_delay)
+        units = coordinates.units()
+        cost, end = descended(trial, point, (low, high), units, is_negligible, most_trials)
         # A dead time of a thousandth of a row should read as none.
-        return cost, self._structure(np.where(end < low + 1e-3, low, end), start)
+        return cost, coordinates.structure(np.where(end < low + 1e-3, low, end))

@@ -21,6 +21,20 @@ def shapes_of(form: Form, interval: float, span: float) -> tuple[Dynamics, ...]:
     return tuple(Dynamics(form, shape, 0.0) for shape in shapes)
 
 
+def starts_among(ranked: Sequence[Dynamics], interval: float) -> Sequence[Dynamics]:
+    """The best two, unless they are neighbours with one slow lag, which lead to the same fit.
+
+    A lag of few rows has a least error of its own in each row of dead time.
+    """
+    if len(ranked[0].shape) != 1 or ranked[0].shape[0] < 20 * interval:
+        return ranked[:2]
+    best, second = ranked[:2]
+    shapes = sorted(one.shape for one in ranked)
+    is_beside = abs(shapes.index(best.shape) - shapes.index(second.shape)) == 1
+    is_as_late = abs(best.delay - second.delay) < max(best.delay, second.delay) / 2 + interval
+    return [best] if is_beside and is_as_late else [best, second]
+
+
 class DelayGrid:
     """A signal's responses at the times `t`, for each of many dead times."""
 

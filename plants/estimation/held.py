@@ -19,17 +19,20 @@ class HeldSignal:
         moved = np.append(True, values[1:] != values[:-1])
         self._span, self._interval = float(t[-1]), float(t[-1]) / (len(t) - 1)
         self.first, self._times = float(values[0]), t[moved]
+        self._places = np.arange(len(self._times), dtype=float)
         self._levels = values[moved] - self.first
-        self._moves, self._holds = np.diff(self._levels, prepend=0.0), np.diff(self._times)
+        self._moves = np.diff(self._levels, prepend=0.0)
+        # Most logs hold their input for only a few lengths of time, which saves exponentials.
+        self._holds, self._hold_of = np.unique(np.diff(self._times), return_inverse=True)
 
     @cached_property
     def _areas(self) -> Array:
-        return np.append(0.0, np.cumsum(self._levels[:-1] * self._holds))
+        return np.append(0.0, np.cumsum(self._levels[:-1] * np.diff(self._times)))
 
     def _shortfalls(self, lag: complex, first_move: float) -> Array:
         """z just after each move: z[k] - exp(-hold/τ) z[k-1] = move[k], a bidiagonal system."""
         bands = np.zeros((2, len(self._times)), type(lag), order="F")
-        bands[1, :-1] = -decay(self._holds, lag)
+        bands[1, :-1] = (-decay(self._holds, lag))[self._hold_of]
         moves = self._moves.astype(bands.dtype)
         moves[0] = first_move
         solve = ztbsv if isinstance(lag, complex) else dtbsv
@@ -41,7 +44,8 @@ class HeldSignal:
         """Without the dead times, from rest at the level `before`: by default, the first row's."""
         offset = 0.0 if before is None else self.first - before
         t = np.maximum(t, 0.0)
-        last = self._times.searchsorted(t, "right") - 1
+        # The last move by each time. On sorted times this is much faster than `searchsorted`.
+        last = np.interp(t, self._times, self._places).astype(np.intp)
         elapsed, level = t - self._times[last], self._levels[last] + offset
         for model in models:
             response = np.zeros(t.shape)

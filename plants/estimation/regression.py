@@ -4,21 +4,23 @@ import numpy as np
 
 from gainsmith.plants.model import Array
 
+_RIDGE = 1e-13
+
 
 def inverse_gram(terms: Array) -> Array:
     """(T Tᵀ)⁻¹, kept finite where terms repeat one another. There may be a stack of them."""
     gram = terms @ terms.mT
     norms = np.sqrt(gram.diagonal(0, -2, -1)) + 1e-100
     scale = norms[..., None] * norms[..., None, :]
-    return np.linalg.inv(gram / scale + 1e-13 * np.eye(gram.shape[-1])) / scale
+    return np.linalg.inv(gram / scale + _RIDGE * np.eye(gram.shape[-1])) / scale
 
 
 def weights_of(terms: Array, target: Array, inverse: Array | None = None) -> Array:
     """`target` may have several rows. `inverse` is that of `inverse_gram`, if it is at hand."""
     inverse = inverse_gram(terms) if inverse is None else inverse
-    weights = target @ terms.mT @ inverse
+    weights = target @ terms.mT @ inverse.mT
     # A second pass wins back the digits that the normal equations lose.
-    return weights + (target - weights @ terms) @ terms.mT @ inverse
+    return weights + (target - weights @ terms) @ terms.mT @ inverse.mT
 
 
 def unexplained(terms: Array, target: Array, inverse: Array | None = None) -> Array:
@@ -33,10 +35,10 @@ def squares_left(
     With `partners`, each brings its own. All but the target may be stacks of such problems.
     """
     rest = unexplained(terms, target[None])
-    # Rows that are orthonormal, or nothing where terms repeat one another.
-    norms = np.sqrt(np.vecdot(terms, terms))[..., None] + 1e-100
-    sizes, directions = np.linalg.eigh((terms / norms) @ (terms / norms).mT)
-    basis = (terms / norms).mT @ (directions / np.sqrt(np.abs(sizes) + 1e-13)[..., None, :])
+    # Its columns are orthonormal, or nothing where terms repeat one another.
+    scaled = terms / (np.sqrt(np.vecdot(terms, terms))[..., None] + 1e-100)
+    sizes, directions = np.linalg.eigh(scaled @ scaled.mT)
+    basis = scaled.mT @ (directions / np.sqrt(np.abs(sizes) + _RIDGE)[..., None, :])
 
     def products(rows: Array) -> tuple[Array, Array, Array]:
         """With the basis, with themselves, and with what the terms leave of the target."""

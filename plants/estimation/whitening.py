@@ -1,5 +1,6 @@
 """A filter that turns a slowly wandering error into white noise."""
 
+import cmath
 import itertools
 import math
 from dataclasses import dataclass
@@ -30,8 +31,9 @@ class Whitening:
 
 def _quadratic(frequency: float, damping: float) -> Array:
     """With the roots of s² + 2ζωs + ω², for ω in radians a row."""
-    poles = np.exp(np.roots([1, 2 * damping * frequency, frequency**2]))
-    return np.array([1.0, -poles.sum().real, poles.prod().real])
+    ratio = damping + cmath.sqrt(damping**2 - 1)
+    fast, slow = cmath.exp(-frequency * ratio), cmath.exp(-frequency / ratio)
+    return np.array([1.0, -(fast + slow).real, (fast * slow).real])
 
 
 def _of(logarithms: Array) -> Whitening:

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 import gainsmith
+from gainsmith.plants.estimation.forms import FORMS, Dynamics
+from gainsmith.plants.estimation.held import HeldSignal
 from support import SHARED, s
 
 
@@ -95,3 +97,24 @@ def test_a_real_heater_under_a_sine_keeps_its_gain():
         pytest.skip("the measured logs are not distributed")
     found = gainsmith.identify(path, input="Q1", output="T1", input_before=0)
     assert found.gain == pytest.approx(0.748, rel=0.05) and found.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("form", "shape", "plant"),
+    [
+        (FORMS[0], (3.0,), 1 / (3 * s + 1)),
+        (FORMS[1], (2.0, 0.3), 1 / (4 * s**2 + 1.2 * s + 1)),
+        (FORMS[1], (2.0, 1.0), 1 / (2 * s + 1) ** 2),
+        (FORMS[1], (2.0, 1.25), 1 / ((4 * s + 1) * (s + 1))),
+        (FORMS[2], (), 1 / s),
+        (FORMS[3], (3.0,), 1 / (s * (3 * s + 1))),
+    ],
+)
+def test_a_held_input_is_simulated_exactly_on_uneven_rows(form, shape, plant):
+    rng = np.random.default_rng(0)
+    holds, u = rng.integers(0, 9, 40), rng.choice([1.0, 2.0, 5.0], 40)
+    ticks = np.cumsum(holds) - holds
+    fine = np.pad(np.repeat(u - 3, holds), (7, 1))
+    expected = control.forced_response(control.c2d(control.ss(plant), 0.1), U=fine).outputs[ticks]
+    found = HeldSignal(0.1 * ticks, u).response(Dynamics(form, shape, 0.7), 0.1 * ticks, before=3)
+    assert found == pytest.approx(expected, abs=1e-7)
