@@ -1,0 +1,63 @@
+"""The time of `identify`, also in steps: python-control's `step_response` on 1,001 points."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import control
+import numpy as np
+from numpy.polynomial.polynomial import polyadd, polymul
+from scaling import log_of
+from scipy.signal import lfilter
+from timing import duration, medians
+
+import gainsmith
+
+HEADINGS = ("Log", "Time", "Steps")
+STEP = partial(control.step_response, control.tf([1], [1, 3, 3, 1]), np.linspace(0, 10, 1001))
+# A gain of 2, a lag of 100 rows and a dead time of 9, in powers of 1/z.
+PLANT = [0] * 10 + [0.02], [1, -0.99]
+
+
+def noise(count, size):
+    return size * np.random.default_rng(0).standard_normal(count)
+
+
+def step_test(settled_at):
+    """The output had settled at this input 60 rows before the log, whose own input starts at 10."""
+    u = np.repeat([10.0, 40.0], [90, 770])
+    y = lfilter([0.1], [1, -0.9], lfilter(*PLANT, u - settled_at)) + noise(len(u), 0.3)
+    return {"time": np.arange(800.0), "input": u[60:], "output": y[60:]}
+
+
+def closed_loop(count, hold):
+    """Under a PI, whose output changes on every row. The set point steps after each `hold`."""
+    setpoint = (np.arange(count) + 0.8 * hold) // hold % 2
+    (b, a), (top, bottom), sensor = PLANT, ([1.5, -1.485], [1, -1]), noise(count, 0.01)
+    u = lfilter(polymul(a, top), polyadd(polymul(a, bottom), polymul(b, top)), setpoint - sensor)
+    y = lfilter(b, a, u) + sensor
+    return {"time": np.arange(count) / 10, "input": u, "output": y, "setpoint": setpoint}
+
+
+def saved(log, folder):
+    path = Path(folder) / "log.csv"
+    np.savetxt(path, np.column_stack([*log.values()]), "%.3f", ",", header=",".join(log))
+    return path
+
+
+def timed(name, job, repeats):
+    ours, ten_steps = medians(job, lambda: [STEP() for _ in range(10)], repeats=repeats)
+    return name, duration(ours), f"{10 * ours / ten_steps:,.0f}"
+
+
+def rows():
+    for name, log in (
+        ("a step from rest", step_test(settled_at=10)),
+        ("a step, starting in motion", step_test(settled_at=60)),
+        ("a closed loop", closed_loop(800, hold=400)),
+    ):
+        yield timed(f"800 rows: {name}", partial(gainsmith.identify, log), 9)
+    with tempfile.TemporaryDirectory() as folder:
+        yield timed("1,000,000 rows of CSV: many steps", log_of(1_000_000, folder), 1)
+        path = saved(closed_loop(1_000_000, hold=5000), folder)
+        yield timed("1,000,000 rows of CSV: a closed loop", partial(gainsmith.identify, path), 1)
