@@ -13,7 +13,7 @@ from gainsmith.plants.parameters import number
 from gainsmith.plants.transfer import realise
 
 SETTINGS = tuple(part.name for part in fields(Evidence))
-STANDARD_ERRORS = 2
+_STANDARD_ERRORS = 2
 # A positive parameter is never taken below its value over this, nor, if its error is unknown,
 # above its value times this.
 _WIDEST_FACTOR = 10.0
@@ -158,7 +158,7 @@ def noting_changes(evidence: Evidence, plant: Plant) -> Evidence:
 
 def _extreme_factors(value: float, error: float) -> list[float]:
     """What a parameter that keeps its sign is multiplied by, at each end of its range."""
-    share = STANDARD_ERRORS * error / abs(value)
+    share = _STANDARD_ERRORS * error / abs(value)
     highest = 1 + share if math.isfinite(share) else _WIDEST_FACTOR
     return sorted({max(1 - share, 1 / _WIDEST_FACTOR), highest})
 
@@ -201,7 +201,7 @@ def plausible_plants(plant: Plant) -> list[Plant]:
         return []
     present, fitted = _factors_of(plant), _Factors.of(*_parsed(evidence.fitted_expression)[:2])
     gains = _extreme_factors(float(np.abs(fitted.numerator).max()), evidence.gain_error)
-    reach = STANDARD_ERRORS * evidence.delay_error
+    reach = _STANDARD_ERRORS * evidence.delay_error
     if not math.isfinite(reach):
         reach = max(plant.delay + float(present.lags.sum()), evidence.sample_interval)
     delays = sorted({max(plant.delay - reach, 0.0), plant.delay + reach})

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gainsmith.plants.model import Array
 
-Roots = NDArray[np.complex128]
+_Roots = NDArray[np.complex128]
 
 _RINGING = 0.5  # a fast pole this far from z = 0 takes many samples to die out
 _FASTEST_GROWTH = 20.0  # a sample; just under that of a real pole that is not slow
@@ -19,7 +19,7 @@ _FILLER_POLE = -math.sqrt(12)  # its roll-off makes up for the rise that ln(z) a
 _LEAST_LAG = 0.1  # in samples
 
 
-def _mapped(offsets: Roots) -> tuple[Roots, Roots, float]:
+def _mapped(offsets: _Roots) -> tuple[_Roots, _Roots, float]:
     """For roots at z = 1 + offset: sT of the slow ones, z of the rest, and the phase left over.
 
     The last is in samples: at low frequency, the factors in z lead their images by this much.
@@ -34,7 +34,7 @@ def _mapped(offsets: Roots) -> tuple[Roots, Roots, float]:
     return images[slow], 1 + offsets[~slow], float(lead.real)
 
 
-def _ringing_pair(fast_poles: Roots) -> list[complex]:
+def _ringing_pair(fast_poles: _Roots) -> list[complex]:
     """The slowest to die out, so that the stand-in rings or diverges if the plant does."""
     size = np.abs(fast_poles).max(initial=0.0)
     if size < _RINGING:
@@ -48,7 +48,7 @@ def _ringing_pair(fast_poles: Roots) -> list[complex]:
     return [image, image.conjugate()]
 
 
-def _unit_gain(roots: Roots, integrators: int) -> Array:
+def _unit_gain(roots: _Roots, integrators: int) -> Array:
     """s^integrators · Π(1 - s/root)."""
     polynomial = np.atleast_1d(np.poly(roots)).real
     return np.append(polynomial / polynomial[-1], np.zeros(integrators))

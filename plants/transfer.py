@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from gainsmith.plants.model import Array, Plant
 
 MAX_ORDER = 20
-MAX_SAMPLES_OF_DELAY = 1000  # as a power of z
+_MAX_SAMPLES_OF_DELAY = 1000  # as a power of z
 
 Exact = NDArray[Any]  # of Fractions, which numpy has no type for
 
@@ -36,9 +36,9 @@ def check_order(order: int) -> None:
 
 
 def check_samples(power: int) -> None:
-    if power > MAX_SAMPLES_OF_DELAY:
+    if power > _MAX_SAMPLES_OF_DELAY:
         raise ValueError(
-            f"a power of z is past the limit of {MAX_SAMPLES_OF_DELAY}; "
+            f"a power of z is past the limit of {_MAX_SAMPLES_OF_DELAY}; "
             "give so long a dead time in seconds, as the setting delay"
         )
 

@@ -9,10 +9,10 @@ from gainsmith.plants.diagrams.grammar import FUNCTIONS, NAME, SYMBOLS
 from gainsmith.plants.parameters import Parameter, checked, number
 
 MAX_LOOPS = 12
-MAX_EQUATIONS = 300
-MAX_STEPS = 24  # set points and loads
+_MAX_EQUATIONS = 300
+_MAX_STEPS = 24  # set points and loads
 
-LOOP_LIMITS = {
+_LOOP_LIMITS = {
     "u_min": Parameter(None, "lowest output of its controller", "limit"),
     "u_max": Parameter(None, "highest output of its controller", "limit"),
     "operating_input": Parameter(None, "its controller's output before a step", "finite"),
@@ -23,11 +23,11 @@ _OF_A_LOOP = {
     "setpoint": Parameter("", "the signal that it follows"),
     "controller": Parameter("", "its own law"),
     "same_gains_as": Parameter(None, "the number of an earlier loop"),
-    **LOOP_LIMITS,
+    **_LOOP_LIMITS,
 }
 _TABLES = ("equations", "parameters", "setpoints", "loads", "units")
 _TOP_LEVEL = ("name", "scored", "shared_gains", "sample_time")
-_LIMIT_OF_A_LOOP = re.compile(rf"({'|'.join(LOOP_LIMITS)})([1-9][0-9]?)?")
+_LIMIT_OF_A_LOOP = re.compile(rf"({'|'.join(_LOOP_LIMITS)})([1-9][0-9]?)?")
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,8 @@ def _scored(given: object) -> tuple[str, ...]:
     texts = [given] if isinstance(given, str) else given
     if not isinstance(texts, list | tuple) or not all(isinstance(one, str) for one in texts):
         raise ValueError('scored must be a list of text, such as ["r - level"]')
-    if len(texts) > MAX_EQUATIONS:
-        raise ValueError(f"more than {MAX_EQUATIONS} signals are scored; keep fewer")
+    if len(texts) > _MAX_EQUATIONS:
+        raise ValueError(f"more than {_MAX_EQUATIONS} signals are scored; keep fewer")
     return tuple(" ".join(text.split()) for text in texts)
 
 
@@ -140,7 +140,7 @@ def _with_setting(described: Description, name: str, value: object) -> Descripti
     if isinstance(value, Mapping):
         tables = ", ".join(f"[{table}]" for table in _TABLES)
         raise ValueError(f"a diagram has no table [{name}]; use {tables} and [[loops]]")
-    known = [*described.parameters, *described.setpoints, *described.loads, *LOOP_LIMITS]
+    known = [*described.parameters, *described.setpoints, *described.loads, *_LOOP_LIMITS]
     raise ValueError(
         f"this diagram has no setting {name!r}; choose from {', '.join([*known, *_TOP_LEVEL])}"
     )
@@ -171,12 +171,12 @@ def _check_names(described: Description) -> None:
 
 
 def _check_sizes(described: Description) -> None:
-    if max(len(described.equations), len(described.parameters)) > MAX_EQUATIONS:
+    if max(len(described.equations), len(described.parameters)) > _MAX_EQUATIONS:
         raise ValueError(
-            f"the diagram is past the limit of {MAX_EQUATIONS} equations or parameters"
+            f"the diagram is past the limit of {_MAX_EQUATIONS} equations or parameters"
         )
-    if len(described.setpoints) + len(described.loads) > MAX_STEPS:
-        raise ValueError(f"the diagram is past the limit of {MAX_STEPS} set points and loads")
+    if len(described.setpoints) + len(described.loads) > _MAX_STEPS:
+        raise ValueError(f"the diagram is past the limit of {_MAX_STEPS} set points and loads")
 
 
 def described_by(recipe: Mapping[str, Any]) -> Description:

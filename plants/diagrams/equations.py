@@ -11,7 +11,7 @@ from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable
 from gainsmith.plants.expression.values import constant
 from gainsmith.plants.model import Limiter
 
-MAX_LIMITERS = 40
+_MAX_LIMITERS = 40
 _MOST_TERMS = 10_000
 
 
@@ -95,9 +95,9 @@ class Equations:
             raise Unreadable(f"the diagram is past the limit of {_MOST_TERMS:,} terms")
 
     def _limit(self, limiter: Limiter, signal: Sum) -> Sum:
-        if len(self.limiters) == MAX_LIMITERS:
+        if len(self.limiters) == _MAX_LIMITERS:
             raise Unreadable(
-                f"the diagram is past the limit of {MAX_LIMITERS} clips and dead bands"
+                f"the diagram is past the limit of {_MAX_LIMITERS} clips and dead bands"
             )
         self.limiters.append(limiter)
         # No name of the user's has a colon.

@@ -11,19 +11,19 @@ from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable, is_number,
 from gainsmith.plants.expression.values import constant, polynomial_in
 from gainsmith.plants.model import Limiter
 
-MAX_LENGTH = 5000
+_MAX_LENGTH = 5000
 NAME = r"[^\W\d]\w*"
 FUNCTIONS = ("exp", "sqrt", "clip", "dead_band")
 SYMBOLS = {"s": polynomial_in("s", 1, 0), "pi": constant(math.pi)}
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\S")
 _HIGHEST_POWER = 20
 
-Lookup = Callable[[str], Sum]
-Limit = Callable[[Limiter, Sum], Sum]  # gives the signal that comes out of a limiter
+_Lookup = Callable[[str], Sum]
+_Limit = Callable[[Limiter, Sum], Sum]  # gives the signal that comes out of a limiter
 
 
 class _Parser:
-    def __init__(self, text: str, lookup: Lookup, limit: Limit) -> None:
+    def __init__(self, text: str, lookup: _Lookup, limit: _Limit) -> None:
         self._tokens = _TOKEN.findall(plain(text))[::-1]
         self._lookup, self._limit, self._depth = lookup, limit, 0
 
@@ -171,10 +171,10 @@ def _limiter(name: str, sizes: list[float]) -> Limiter | None:
     return Limiter("clip", low, high)
 
 
-def read(text: str, lookup: Lookup, limit: Limit) -> Sum:
+def read(text: str, lookup: _Lookup, limit: _Limit) -> Sum:
     """`lookup` gives what a name stands for, or raises."""
-    if len(text) > MAX_LENGTH:
-        raise Unreadable(f"it is longer than {MAX_LENGTH} characters; name a part of it")
+    if len(text) > _MAX_LENGTH:
+        raise Unreadable(f"it is longer than {_MAX_LENGTH} characters; name a part of it")
     try:
         return _Parser(text, lookup, limit).whole()
     except OverflowError:

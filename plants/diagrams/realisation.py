@@ -13,7 +13,7 @@ from gainsmith.plants.model import Array
 from gainsmith.plants.transfer import Exact, canonical_form, divide, without_common_factor
 
 MAX_ORDER = 100
-MAX_DEAD_TIMES = 40
+_MAX_DEAD_TIMES = 40
 _ILL_CONDITIONED = 1e12
 
 
@@ -107,9 +107,9 @@ def _in_floats(block: _Block, top: Exact, place: str) -> tuple[Array, Array, Arr
 
 def _delayed_sources(equations: Equations) -> list[Source]:
     sources = {source: 0 for one in equations.sums.values() for source in one.terms if source.delay}
-    if len(sources) > MAX_DEAD_TIMES:
+    if len(sources) > _MAX_DEAD_TIMES:
         raise ValueError(
-            f"the diagram has {len(sources)} dead times, past the limit of {MAX_DEAD_TIMES}; "
+            f"the diagram has {len(sources)} dead times, past the limit of {_MAX_DEAD_TIMES}; "
             "to delay a sum, give the sum a name first"
         )
     return [*sources]

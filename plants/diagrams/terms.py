@@ -9,7 +9,7 @@ from gainsmith.plants.expression.tokens import Unreadable
 from gainsmith.plants.expression.values import Ratio, constant
 
 NO_SIGNAL = ""
-MAX_TERMS = 200
+_MAX_TERMS = 200
 
 
 class Source(NamedTuple):
@@ -28,8 +28,8 @@ class Sum:
     terms: Mapping[Source, Ratio]
 
     def __post_init__(self) -> None:
-        if len(self.terms) > MAX_TERMS:
-            raise Unreadable(f"it has more than {MAX_TERMS} terms")
+        if len(self.terms) > _MAX_TERMS:
+            raise Unreadable(f"it has more than {_MAX_TERMS} terms")
 
     @classmethod
     def of_ratio(cls, ratio: Ratio) -> "Sum":

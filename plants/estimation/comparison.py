@@ -6,7 +6,7 @@ import numpy as np
 
 from gainsmith.plants.estimation.fit import Fit
 
-WIDELY = 2.0
+_WIDELY = 2.0
 
 
 def misfit(fit: Fit) -> float:
@@ -58,4 +58,4 @@ def gain_ratio(fit: Fit, other: Fit, duration: float) -> float:
 
 
 def disagree(fit: Fit, other: Fit, duration: float) -> bool:
-    return not 1 / WIDELY < gain_ratio(fit, other, duration) < WIDELY
+    return not 1 / _WIDELY < gain_ratio(fit, other, duration) < _WIDELY

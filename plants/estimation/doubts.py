@@ -9,7 +9,7 @@ from gainsmith.plants.estimation.estimate import Estimate
 from gainsmith.plants.estimation.fit import Fit
 from gainsmith.plants.estimation.sweeps import BOTH_WAYS, MANY_SWEEPS
 
-POOR_FIT = 80.0
+_POOR_FIT = 80.0
 _FEW_SAMPLES = 30
 _EXCITE = "Change the set point during the log, or step the controller's output by hand"
 _SETTLED = "If the output had settled at a known input before the log, give it with --input-before."
@@ -35,7 +35,7 @@ def check_shows_plant(found: Estimate) -> None:
     feedback = found.feedback
     if feedback is None or feedback.excited or not feedback.plant_sign:
         return
-    is_inverse = _opposes_controller(found) and (_is_instant(found) or fit.percent < POOR_FIT)
+    is_inverse = _opposes_controller(found) and (_is_instant(found) or fit.percent < _POOR_FIT)
     if fit.percent < 50 or is_inverse:
         raise ValueError(
             "the log cannot show the plant: a controller holds a constant set point, so the input "
@@ -213,7 +213,7 @@ def _loop(found: Estimate) -> Iterator[str]:
             "The sign of the gain is in doubt: the controller in this log acts as if the plant had "
             "the other sign. Check the columns, or record a larger change of the set point."
         )
-    is_disturbed = fit.percent < POOR_FIT or fit.structure.load_times or fit.reading.whitening
+    is_disturbed = fit.percent < _POOR_FIT or fit.structure.load_times or fit.reading.whitening
     if not feedback.excited and (is_disturbed or feedback.plant_sign):
         yield (
             "The log is under feedback and shows no change of set point, so it tells little of "
@@ -244,7 +244,7 @@ def _no_form_fits(found: Estimate) -> str:
 def _quality(found: Estimate) -> Iterator[str]:
     fit, gain_share = found.fit, found.errors.gain / abs(found.fit.gain)
     is_misfit = fit.reading.whitening or (not leaves_only_noise(fit) and misfit(fit) > 0.2)
-    if fit.percent < POOR_FIT and is_misfit:
+    if fit.percent < _POOR_FIT and is_misfit:
         yield _no_form_fits(found)
     elif fit.reading.whitening:
         yield (
@@ -252,7 +252,7 @@ def _quality(found: Estimate) -> Iterator[str]:
             "disturbance, so the model was fitted to the output's faster changes. Its fit of "
             f"{fit.percent:.0f} % counts the slow part as error."
         )
-    elif fit.percent < POOR_FIT:
+    elif fit.percent < _POOR_FIT:
         stake = ", so the gain and even its sign may be wrong" if fit.percent < 30 else ""
         yield (
             f"The fit is poor ({fit.percent:.0f} %){stake}. Check the columns and --input-before, "
@@ -267,7 +267,7 @@ def _quality(found: Estimate) -> Iterator[str]:
     if not gain_share < 0.25:
         # A slow plant's gain is unsure in a short log, but the way that its output goes is not.
         has_other_causes = fit.parameter_count > len(fit.plant.shape) + 3
-        is_unsigned = not gain_share < 1 / 3 and (fit.percent < POOR_FIT or has_other_causes)
+        is_unsigned = not gain_share < 1 / 3 and (fit.percent < _POOR_FIT or has_other_causes)
         sign = ", and so is its sign" if is_unsigned else ""
         yield f"The gain is uncertain by more than 25 %{sign}. Record a longer or a larger step."
 

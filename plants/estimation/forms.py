@@ -8,7 +8,7 @@ import numpy as np
 from gainsmith.plants.model import Array
 
 # The weight w and the lag τ of w/(τs + 1). A complex one stands for its real part.
-Mode = tuple[complex, complex]
+_Mode = tuple[complex, complex]
 
 
 def second_order_lags(tau: float, damping: float) -> tuple[float, float]:
@@ -17,7 +17,7 @@ def second_order_lags(tau: float, damping: float) -> tuple[float, float]:
     return tau * ratio, tau / ratio
 
 
-def _second_order_modes(tau: float, damping: float) -> list[Mode]:
+def _second_order_modes(tau: float, damping: float) -> list[_Mode]:
     """The partial fractions of 1/(τ²s² + 2ζτs + 1)."""
     if damping < 1 - 1e-9:
         lag = tau * complex(damping, math.sqrt(1 - damping**2))
@@ -77,7 +77,7 @@ class Dynamics:
         return self.damping is not None and self.damping < 1
 
     @property
-    def modes(self) -> list[Mode]:
+    def modes(self) -> list[_Mode]:
         """With 1/s if the form integrates, these add up to the model."""
         if len(self.shape) == 2:
             return _second_order_modes(*self.shape)

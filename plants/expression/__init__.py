@@ -6,13 +6,13 @@ from gainsmith.plants.expression.notation import plain, statements
 from gainsmith.plants.expression.tokens import Unreadable
 from gainsmith.plants.transfer import Transfer
 
-MAX_LENGTH = 2000
+_MAX_LENGTH = 2000
 
 
 def parse(text: str) -> Transfer:
     """The transfer function that an expression in s or z, a call such as tf(), or LaTeX gives."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"the expression is longer than {MAX_LENGTH} characters; shorten it")
+    if len(text) > _MAX_LENGTH:
+        raise ValueError(f"the expression is longer than {_MAX_LENGTH} characters; shorten it")
     try:
         return _read(plain(text))
     except Unreadable as error:

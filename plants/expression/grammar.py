@@ -19,7 +19,7 @@ from gainsmith.plants.expression.tokens import (
 )
 from gainsmith.plants.expression.values import Matrix, Ratio, Value, constant, polynomial_in
 
-MAX_CALLS = 20
+_MAX_CALLS = 20
 _SIGNS = ("+", "-")
 _SYMBOLS = {
     "s": polynomial_in("s", 1, 0),
@@ -33,7 +33,7 @@ _WORDS = ("exp", "sqrt", "pi", *_PYTHON_PERIODS)
 
 # In a formula, a list is a polynomial in s. In code (an argument or a definition) it is a matrix.
 # In a row of a list, a space also ends an entry.
-Place = Literal["formula", "code", "row"]
+_Place = Literal["formula", "code", "row"]
 
 
 def _scalar(value: Value) -> Ratio:
@@ -45,7 +45,7 @@ def _scalar(value: Value) -> Ratio:
 class Parser:
     def __init__(self) -> None:
         self.names: dict[str, Value] = {}
-        self.place: Place = "formula"
+        self.place: _Place = "formula"
         self.depth = self.calls = 0
 
     def define(self, name: str, text: str) -> None:
@@ -54,7 +54,7 @@ class Parser:
     def plant(self, text: str) -> Ratio:
         return _scalar(self.statement(text, "formula"))
 
-    def statement(self, text: str, place: Place) -> Value:
+    def statement(self, text: str, place: _Place) -> Value:
         self.tokens, self.place = Tokens(text, _WORDS, FUNCTIONS, self.names), place
         value = self.sum()
         if self.tokens.peek():
@@ -62,7 +62,7 @@ class Parser:
         return value
 
     @contextmanager
-    def inside(self, place: Place) -> Iterator[None]:
+    def inside(self, place: _Place) -> Iterator[None]:
         outer, self.place = self.place, place
         self.depth += 1
         if self.depth >= MAX_DEPTH:
@@ -111,8 +111,8 @@ class Parser:
     def count_call(self) -> None:
         """Named lists let a short text ask for much work."""
         self.calls += 1
-        if self.calls > MAX_CALLS:
-            raise Unreadable(f"it has more than {MAX_CALLS} calls and scaled lists")
+        if self.calls > _MAX_CALLS:
+            raise Unreadable(f"it has more than {_MAX_CALLS} calls and scaled lists")
 
     def at_implied_factor(self) -> bool:
         if self.at_gap_in_row():

@@ -17,11 +17,11 @@ from gainsmith.plants.logs.sheet import Sheet, spread_sample
 from gainsmith.plants.model import Array
 from gainsmith.plants.text import check_file, read_text
 
-MAX_BYTES = 1_000_000_000
+_MAX_BYTES = 1_000_000_000
 
 
 def _from_text(path: Path) -> Log:
-    text = read_text(path, MAX_BYTES)
+    text = read_text(path, _MAX_BYTES)
     check_size(text.count("\n") - 100, 0)
     sheet = Sheet.of_text(text)
     log = read_sheet(sheet)
@@ -37,7 +37,7 @@ def _from_workbook(path: Path) -> Log:
     with zipfile.ZipFile(path) as archive:
         if "[Content_Types].xml" not in archive.namelist():
             raise ValueError("it is a zip archive but no .xlsx; unpack it, or save it as CSV")
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+        if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
             raise ValueError("the workbook unpacks to more than 1 GB; save the log as CSV")
 
     def text(value: Any) -> str:
@@ -93,7 +93,7 @@ def _from_mat(path: Path) -> Log:
 
 def read_columns(path: Path) -> Log:
     """The file's content decides how it is read, not its name."""
-    check_file(path, MAX_BYTES)
+    check_file(path, _MAX_BYTES)
     with path.open("rb") as file:
         head = file.read(8)
     if head.startswith(b"\xd0\xcf\x11\xe0"):

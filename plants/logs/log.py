@@ -8,8 +8,8 @@ import numpy as np
 
 from gainsmith.plants.model import Array
 
-MAX_ROWS = 5_000_000
-MAX_COLUMNS = 200
+_MAX_ROWS = 5_000_000
+_MAX_COLUMNS = 200
 _WITH_UNIT = re.compile(
     r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:/| in |_)\s*(ms|s|sec|min|h|°C|V|%))"
 )
@@ -101,9 +101,9 @@ def without_readings(lines: Sequence[tuple[int, str]], rows: int) -> list[LeftOu
 
 
 def check_size(rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or columns > MAX_COLUMNS:
+    if rows > _MAX_ROWS or columns > _MAX_COLUMNS:
         raise ValueError(
-            f"the log is past the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS} columns; cut it down"
+            f"the log is past the limit of {_MAX_ROWS:,} rows or {_MAX_COLUMNS} columns; cut it down"
         )
 
 

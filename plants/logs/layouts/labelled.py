@@ -21,10 +21,10 @@ _PAIR = re.compile(
 )
 _COMMON_SHARE = 0.1
 
-Pairs = list[tuple[str, str]]
+_Pairs = list[tuple[str, str]]
 
 
-def _pairs(text: str) -> Pairs:
+def _pairs(text: str) -> _Pairs:
     """Headings and values. One bare number before them, such as millis(), has no heading."""
     matches = [*_PAIR.finditer(text)]
     bare = re.findall(r"(?<![\w.])\d+(?:\.\d+)?", text[: matches[0].start()]) if matches else []
@@ -47,7 +47,7 @@ def _is_labelled(sample: Sequence[str]) -> bool:
     return max(counts.values()) >= 3
 
 
-def _signals(lines: Sequence[Pairs]) -> set[str]:
+def _signals(lines: Sequence[_Pairs]) -> set[str]:
     """A rare label is a boot message or a line that lost its start, unless it names a signal."""
     counts = Counter(heading for pairs in lines for heading, _ in pairs)
     least = _COMMON_SHARE * max(counts.values())
