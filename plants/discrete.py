@@ -19,6 +19,7 @@ from gainsmith.plants.transfer import (
     check_samples,
     coefficients,
     exact,
+    out_of_range,
     without_common_factor,
 )
 
@@ -31,7 +32,7 @@ def _exact_coefficients(values: object, part: str) -> Exact:
     rounded = coefficients(values, part)
     check_samples(len(rounded) - 1 - MAX_ORDER)
     if np.abs(rounded).max() > _LARGEST or abs(rounded[0]) < 1 / _LARGEST:
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units")
+        raise out_of_range()
     given = np.atleast_1d(np.asarray(values, dtype=object))[-len(rounded) :]
 
     def read(value: Fraction | float | str) -> Fraction:

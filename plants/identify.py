@@ -13,6 +13,7 @@ from gainsmith.plants.estimation.doubts import check_shows_plant, doubts
 from gainsmith.plants.estimation.estimate import Estimate, estimate
 from gainsmith.plants.estimation.forms import FORMS
 from gainsmith.plants.evidence import evidence_recipe
+from gainsmith.plants.logs.clock import usual_step
 from gainsmith.plants.logs.files import from_mapping, read_columns
 from gainsmith.plants.logs.record import Choice, Record, record_of
 from gainsmith.plants.logs.span import Span
@@ -89,7 +90,7 @@ class Identified:
             time_constant_errors=tuple(map(_rounded, errors.time_constants)),
             damping_error=None if errors.damping is None else _rounded(errors.damping),
             delay_error=_rounded(errors.delay),
-            sample_interval=_rounded(_sample_interval(self.estimate.record), 6),
+            sample_interval=_rounded(usual_step(self.estimate.record.t), 6),
             noise=_rounded(self.noise),
             quantisation=_rounded(self.quantisation),
             warnings=self.warnings,
@@ -121,12 +122,6 @@ class Identified:
             "kind": "identify",
             **{name: getattr(self, name) for name in _REPORTED},
         }
-
-
-def _sample_interval(record: Record) -> float:
-    """The usual time between rows, whatever gaps the log has."""
-    steps = np.diff(record.t)
-    return float(np.median(steps[steps > 0]))
 
 
 def _check_moves(record: Record, input_before: float | None) -> None:

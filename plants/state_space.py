@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gainsmith.plants.model import Array
-from gainsmith.plants.transfer import Exact, check_order, exact_polynomials
+from gainsmith.plants.transfer import Exact, check_order, exact_polynomials, out_of_range
 
 
 def _real(values: ArrayLike, name: str) -> Array:
@@ -62,6 +62,6 @@ def state_space_polynomials(matrices: Sequence[ArrayLike], discrete: bool) -> Ex
             for size in (0.0, 1e-12, 1e-12)
         )
     except OverflowError:
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units") from None
+        raise out_of_range() from None
     found[(np.abs(nudged - found) > np.abs(found)).any(0)] = 0.0
     return found

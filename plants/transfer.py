@@ -28,6 +28,10 @@ class Transfer:
     notes: tuple[str, ...] = ()
 
 
+def out_of_range() -> ValueError:
+    return ValueError("the plant's coefficients are past 1e±150; choose other units")
+
+
 def check_order(order: int) -> None:
     if order > MAX_ORDER:
         raise ValueError(
@@ -117,7 +121,7 @@ def _rounded(polynomial: Exact) -> Array:
     try:
         return polynomial.astype(float)
     except OverflowError:
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units") from None
+        raise out_of_range() from None
 
 
 def realise(numerator: object, denominator: object) -> Plant:
@@ -143,7 +147,7 @@ def canonical_form(top: Array, bottom: Array, pace: float | None = None) -> Plan
         bottom = bottom / bottom[0]
     sizes = np.abs(np.concatenate([top, bottom]))
     if not sizes.max() < 1e150 or sizes[sizes > 0].min() < 1e-150 or not top.any():
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units")
+        raise out_of_range()
     if pace is None:
         corners = corner_frequencies(bottom)
         pace = 2.0 ** np.round(np.log2(corners).mean()) if corners.size else 1.0

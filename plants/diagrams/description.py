@@ -97,7 +97,7 @@ def _loop(given: object, count: int) -> dict[str, Any]:
     for key in ("drives", "measures"):
         if not loop.get(key):
             raise ValueError(f'loop {count} lacks {key} = "NAME", {_OF_A_LOOP[key].meaning}')
-    if loop.get("same_gains_as", 1) not in range(1, count + ("same_gains_as" not in loop)):
+    if "same_gains_as" in loop and loop["same_gains_as"] not in range(1, count):
         raise ValueError(f"same_gains_as of loop {count} must be the number of an earlier loop")
     return {key: value for key, value in loop.items() if value not in (float("inf"), -float("inf"))}
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from gainsmith.plants.diagrams import grammar
 from gainsmith.plants.diagrams.description import Description
 from gainsmith.plants.diagrams.terms import NO_SIGNAL, Sum
-from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable
+from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable, negative_delay
 from gainsmith.plants.expression.values import constant
 from gainsmith.plants.model import Limiter
 
@@ -41,7 +41,7 @@ def _check_terms(value: Sum) -> None:
                 "leave an offset out; a number or a block that needs a name goes in [parameters]"
             )
         if source.delay < 0:
-            raise Unreadable("it predicts the future; a dead time is exp(-Ls) with L positive")
+            raise negative_delay()
         if len(ratio.top) > len(ratio.bottom):
             raise Unreadable(
                 f"the term in {source.signal} is improper: its numerator has degree "

@@ -7,7 +7,13 @@ from fractions import Fraction
 
 from gainsmith.plants.diagrams.terms import Source, Sum
 from gainsmith.plants.expression.notation import plain
-from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable, is_number, too_deep
+from gainsmith.plants.expression.tokens import (
+    MAX_DEPTH,
+    Unreadable,
+    is_number,
+    too_deep,
+    unexpected,
+)
 from gainsmith.plants.expression.values import constant, polynomial_in
 from gainsmith.plants.model import Limiter
 
@@ -34,11 +40,7 @@ class _Parser:
         return self._tokens.pop() if self._peek() in wanted else ""
 
     def _unexpected(self, wanted: str) -> Unreadable:
-        found = self._peek()
-        hint = " (decimals take a point)" if found == "," else ""
-        return Unreadable(
-            f"expected {wanted} but found {repr(found) if found else 'the end'}{hint}"
-        )
+        return unexpected(wanted, self._peek())
 
     def whole(self) -> Sum:
         value = self._sum()

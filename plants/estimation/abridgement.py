@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.estimation.fit import Fit, Reading
 from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import FIRST_ORDER, Form
 from gainsmith.plants.estimation.verdict import Verdict
 from gainsmith.plants.estimation.whitening import whitening_of
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Indices
 
 LONG_LOG = 20_000
 _STRETCHES = 12
@@ -25,8 +24,6 @@ _EVENTS = 4
 # Between the stretches, the input is averaged over so many parts. As many of its moves stay sharp.
 _INPUT_PARTS = 2000
 _ROWS_A_RISE = 30
-
-Indices = NDArray[np.intp]
 
 
 def _largest_changes(values: Array, length: int) -> list[int]:

@@ -12,6 +12,7 @@ from gainsmith.plants.estimation.sweeps import BOTH_WAYS, MANY_SWEEPS
 _POOR_FIT = 80.0
 _FEW_SAMPLES = 30
 _EXCITE = "Change the set point during the log, or step the controller's output by hand"
+_AT_STAKE = " The size and the sign of the gain rest on that."
 _SETTLED = "If the output had settled at a known input before the log, give it with --input-before."
 
 
@@ -145,7 +146,7 @@ def _start(found: Estimate) -> Iterator[str]:
         taken = f"The input is taken to have rested at {fit.input_before:.4g} before the first row."
     else:
         taken = "The log is taken to start at a step of the input from 0."
-    stake = " The size and the sign of the gain rest on that." if is_guess else ""
+    stake = _AT_STAKE if is_guess else ""
     advice = "A test from rest is surer." if fit.reading.in_motion else _SETTLED
     yield f"{taken}{stake} {advice}"
 
@@ -153,7 +154,7 @@ def _start(found: Estimate) -> Iterator[str]:
 def _given_start(found: Estimate) -> Iterator[str]:
     fit = found.fit
     if fit.reading.in_motion and not found.rival:
-        stake = " The size and the sign of the gain rest on that." if _start_is_guess(found) else ""
+        stake = _AT_STAKE if _start_is_guess(found) else ""
         yield (
             "The log starts in motion: the output had not settled at the input of "
             f"{fit.reading.input_before:.4g} that was given, so the plant's initial state was "

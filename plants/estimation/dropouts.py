@@ -2,13 +2,11 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from gainsmith.plants.estimation.sensor import noise_of, quantisation_of
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Mask
 
-Mask = NDArray[np.bool_]
 # What common sensors and loggers write for no reading: a DS18B20 gives -127, and 85 after a reset.
 _FAULT_CODES = (-127.0, 85.0, 0.0, -196.6, 185.0, -99.0, -999.0, -9999.0, 999.0, 9999.0)
 _LONGEST_SPIKE = 3

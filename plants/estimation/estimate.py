@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from gainsmith.plants.estimation.abridgement import LONG_LOG, abridgement_of, polished
 from gainsmith.plants.estimation.closed_loop import read_under_feedback
 from gainsmith.plants.estimation.comparison import gain_ratio
-from gainsmith.plants.estimation.dropouts import Mask, confirmed_dropouts, suspected_dropouts
+from gainsmith.plants.estimation.dropouts import confirmed_dropouts, suspected_dropouts
 from gainsmith.plants.estimation.errors import StandardErrors, standard_errors
 from gainsmith.plants.estimation.explanation import explaining_column
 from gainsmith.plants.estimation.feedback import Feedback, feedback_in
@@ -23,7 +24,7 @@ from gainsmith.plants.estimation.sensor import noise_of, quantisation_of
 from gainsmith.plants.estimation.sweeps import input_sweeps
 from gainsmith.plants.estimation.verdict import Verdict
 from gainsmith.plants.logs.record import MIN_SAMPLES, Record
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +118,7 @@ def _estimate_without(
 
 
 def estimate(record: Record, forms: Sequence[Form], input_before: float | None) -> Estimate:
-    def without(set_aside: Mask) -> Estimate:
-        return _estimate_without(set_aside, record, forms, input_before)
-
+    without = partial(_estimate_without, record=record, forms=forms, input_before=input_before)
     seen = np.isfinite(record.y)
     suspected, nothing = suspected_dropouts(record.y), np.zeros_like(seen)
     rest = record.y[seen & ~suspected]

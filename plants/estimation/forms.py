@@ -100,7 +100,7 @@ class Dynamics:
 
     def recast(self, form: Form, shortest: float, longest: float) -> "Dynamics":
         """A like response in another form. A lag that comes or goes is traded for dead time."""
-        lags = (longest,) * self.form.integrates + self.time_constants
+        lags = (longest, *self.time_constants) if self.form.integrates else self.time_constants
         slow, late = max(lags[0], shortest), self.delay + sum(lags[1:])
         if form.order == 1:
             return Dynamics(form, () if form.integrates else (slow,), late)

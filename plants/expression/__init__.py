@@ -3,7 +3,7 @@
 from gainsmith.plants.expression.doubts import decimal_comma, lost_exponent
 from gainsmith.plants.expression.grammar import Parser
 from gainsmith.plants.expression.notation import plain, statements
-from gainsmith.plants.expression.tokens import Unreadable
+from gainsmith.plants.expression.tokens import Unreadable, negative_delay, stray_imaginary
 from gainsmith.plants.transfer import Transfer
 
 _MAX_LENGTH = 2000
@@ -35,9 +35,9 @@ def _read(text: str) -> Transfer:
         parser.define(name, value)
     ratio = parser.plant(expression)
     if ratio.variable == "j":
-        raise Unreadable("i and j can stand only in the zeros and poles of zpk()")
+        raise stray_imaginary()
     if ratio.delay < 0:
-        raise Unreadable("it predicts the future; a dead time is exp(-Ls) with L positive")
+        raise negative_delay()
     top, bottom = ratio.multiplied_out()
     if ratio.variable == "z":
         return Transfer(top, bottom, float(ratio.delay), "z", float(ratio.period))

@@ -18,6 +18,19 @@ def too_deep() -> Unreadable:
     return Unreadable(f"brackets nest more than {MAX_DEPTH} deep")
 
 
+def stray_imaginary() -> Unreadable:
+    return Unreadable("i and j can stand only in the zeros and poles of zpk()")
+
+
+def negative_delay() -> Unreadable:
+    return Unreadable("it predicts the future; a dead time is exp(-Ls) with L positive")
+
+
+def unexpected(wanted: str, found: str, hint: str = "") -> Unreadable:
+    hint = " (decimals take a point)" if found == "," else hint
+    return Unreadable(f"expected {wanted} but found {repr(found) if found else 'the end'}{hint}")
+
+
 class Token(NamedTuple):
     text: str
     gap: str = ""  # the white space before it
@@ -85,15 +98,11 @@ class Tokens:
     def unexpected(self, wanted: str) -> Unreadable:
         found, hint = self.peek(), ""
         before = self.ahead(-1).text if self._position else ""
-        if found == ",":
-            hint = " (decimals take a point)"
-        elif (before, found) == ("e", "-") or ("e-" in before and is_number(found)):
+        if (before, found) == ("e", "-") or ("e-" in before and is_number(found)):
             hint = " (a dead time may have lost its exponent)"
         elif found.isalpha() and len(found) == 1:
             hint = " (put a number in place of each name)"
-        return Unreadable(
-            f"expected {wanted} but found {repr(found) if found else 'the end'}{hint}"
-        )
+        return unexpected(wanted, found, hint)
 
 
 def is_number(text: str) -> bool:

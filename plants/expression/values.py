@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from gainsmith.plants.expression.tokens import Unreadable
+from gainsmith.plants.expression.tokens import Unreadable, stray_imaginary
 from gainsmith.plants.transfer import (
     Exact,
     check_order,
@@ -13,10 +13,12 @@ from gainsmith.plants.transfer import (
     common_factor,
     divide,
     exact,
+    out_of_range,
 )
 
 _MAX_BITS = 20_000
 _MAX_ENTRIES = 1000
+_DIVIDES_BY_ZERO = "the expression divides by zero; check its denominator"
 
 
 def _polynomial(*coefficients: Fraction | int) -> Exact:
@@ -54,13 +56,13 @@ class Ratio:
         check_samples(abs(self.shift))
         for value in (*self.top, *self.bottom):
             if max(value.numerator.bit_length(), value.denominator.bit_length()) > _MAX_BITS:
-                raise ValueError("the plant's coefficients are past 1e±150; choose other units")
+                raise out_of_range()
 
     def _shared_with(self, other: "Ratio") -> tuple[str, Fraction]:
         """The variable and the period of a sum or a product."""
         variables = {self.variable, other.variable} - {""}
         if len(variables) > 1 and "j" in variables:
-            raise Unreadable("i and j can stand only in the zeros and poles of zpk()")
+            raise stray_imaginary()
         if len(variables) > 1:
             raise Unreadable("it mixes s and z; give the whole plant in one of them")
         if self.period and other.period and self.period != other.period:
@@ -76,7 +78,7 @@ class Ratio:
 
     def over(self, other: "Ratio") -> "Ratio":
         if not any(other.top):
-            raise ValueError("the expression divides by zero; check its denominator")
+            raise ValueError(_DIVIDES_BY_ZERO)
         mine, theirs = _without_common_factor(self.bottom, other.bottom)
         inverse = replace(
             other, top=theirs, bottom=other.top, delay=-other.delay, shift=-other.shift
@@ -133,7 +135,7 @@ class Ratio:
             [0, *divide(side, _polynomial(1, 0, 1))[1]][-2:] for side in (self.top, self.bottom)
         )
         if not (size := c * c + d * d):
-            raise ValueError("the expression divides by zero; check its denominator")
+            raise ValueError(_DIVIDES_BY_ZERO)
         return Fraction(a * c + b * d, size), Fraction(b * c - a * d, size)
 
 

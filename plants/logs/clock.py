@@ -4,12 +4,11 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.logs.log import Column
 from gainsmith.plants.logs.names import words_of
 from gainsmith.plants.logs.packed_clock import unpacked
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Indices, Mask
 
 TIME_UNITS = ("us", "ms", "s", "min", "h")
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "days": 86_400}
@@ -26,8 +25,6 @@ _ROUND_SECONDS = (15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 _COUNTER_PERIODS = [2**bits / scale for bits in (16, 32) for scale in (1, 1e3, 1e6)]
 _DIAL_PERIODS = [24, 60, 1440, 3600, 43_200, 86_400, 60_000, 3_600_000, 86_400_000]
 _OTHER_PERIODS = [256, *(10.0**power for power in range(10))]
-
-Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ def _calendar_unit(column: Column, times: Array) -> str | None:
 
 def _doubts_about_seconds(column: Column, times: Array) -> list[str]:
     """Whole numbers that are far apart are what a board's millis() or micros() gives."""
-    step = _usual_step(times)
+    step = usual_step(times)
     if step < 10 or step in _ROUND_SECONDS or (times % 1).any():
         return []
     advice = "If they are milliseconds, as from millis(), give --time-unit ms"
@@ -97,14 +94,15 @@ def _unit_of(column: Column, times: Array, asked: str | None) -> tuple[str, bool
     return "s", True, _doubts_about_seconds(column, times)
 
 
-def _usual_step(times: Array) -> float:
+def usual_step(times: Array) -> float:
+    """The usual time between rows, whatever gaps the log has."""
     steps = np.diff(times)
     return float(np.median(steps[steps > 0]))
 
 
 def _period(times: Array) -> float | None:
     """The period of a clock that wraps: one that turns each jump back into an ordinary step."""
-    steps, usual = np.diff(times), _usual_step(times)
+    steps, usual = np.diff(times), usual_step(times)
     shortest, longest = np.percentile(steps[steps > 0], [2, 98]) + np.array([-0.25, 0.25]) * usual
     jumps = steps[steps < 0]
     periods = [*_COUNTER_PERIODS]
@@ -122,7 +120,7 @@ def _period(times: Array) -> float | None:
 
 def _order_of_late_rows(times: Array) -> Indices | None:
     """The order of rows that were only written out of turn: sorted, they crowd no others."""
-    order, usual = np.argsort(times, kind="stable"), _usual_step(times)
+    order, usual = np.argsort(times, kind="stable"), usual_step(times)
     moved = order != np.arange(len(times))
     if np.abs(order - np.arange(len(times))).max() > 10:
         return None
@@ -132,9 +130,9 @@ def _order_of_late_rows(times: Array) -> Indices | None:
     return order if is_jitter or fills_gaps else None
 
 
-def _garbled(times: Array) -> NDArray[np.bool_]:
+def _garbled(times: Array) -> Mask:
     """Single times that are far from two neighbours which agree with each other."""
-    before, own, after, usual = times[:-2], times[1:-1], times[2:], _usual_step(times)
+    before, own, after, usual = times[:-2], times[1:-1], times[2:], usual_step(times)
     agree = (after > before) & (after - before < 3 * usual)
     return np.pad(agree & ((own < before) | (own > after)), 1)
 

@@ -1,12 +1,12 @@
 """The time of a log that is read with --dt: which lines take an interval, and the doubt in it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.logs.log import Column, LeftOut, Log
+from gainsmith.plants.model import Mask
 
 
-def status_lines(log: Log, source: Column, measured: Column) -> NDArray[np.bool_]:
+def status_lines(log: Log, source: Column, measured: Column) -> Mask:
     """Rows with neither the input nor the output, but with values that seldom come with those.
 
     A row that has only lost its readings holds no such value, and so keeps its interval.
@@ -22,7 +22,7 @@ def status_lines(log: Log, source: Column, measured: Column) -> NDArray[np.bool_
     return status
 
 
-def left_out_status(status: NDArray[np.bool_]) -> LeftOut:
+def left_out_status(status: Mask) -> LeftOut:
     has_begun = np.maximum.accumulate(~status)
     goes_on = np.maximum.accumulate(~status[::-1])[::-1]
     between = int((status & has_begun & goes_on).sum())

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.logs import cells
 from gainsmith.plants.logs.log import Column
 from gainsmith.plants.logs.sheet import Row, Rows
+from gainsmith.plants.model import Mask
 
 _COMMENTS = ("#", "%", "//")
 _FAILED_READING = re.compile(r"err(or)?\d*|fail(ed)?|fault|time ?out|open|short", re.IGNORECASE)
@@ -24,7 +24,7 @@ def is_remark(row: Row, places: Sequence[int]) -> bool:
     return sum(map(cells.is_word, own)) > sum(map(cells.is_value, own))
 
 
-def _strays(column: Column, whole: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _strays(column: Column, whole: Mask) -> Mask:
     """Where a value is further from the `whole` rows around it than the column usually moves."""
     rows = (whole & np.isfinite(column.values)).nonzero()[0]
     if len(rows) < 2:
@@ -34,7 +34,7 @@ def _strays(column: Column, whole: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return np.abs(column.values - expected) > 2 * np.percentile(np.abs(np.diff(sound)), 99)
 
 
-def status_rows(body: Rows, columns: Sequence[Column]) -> NDArray[np.bool_]:
+def status_rows(body: Rows, columns: Sequence[Column]) -> Mask:
     """Rows such as `heap,23412`: a label, then numbers that are foreign to their columns.
 
     A word may also stand for one cell of a real row, whose other numbers then carry on as usual.

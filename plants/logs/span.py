@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Mask
 from gainsmith.plants.parameters import number
 
 
@@ -26,7 +25,7 @@ class Span(NamedTuple):
             raise ValueError(f"start ({span.start:g}) must be before end ({span.end:g}); swap them")
         return span
 
-    def holds(self, seconds: Array, fewest_rows: int) -> NDArray[np.bool_]:
+    def holds(self, seconds: Array, fewest_rows: int) -> Mask:
         """Which of the rows at these times lie within it."""
         if self == WHOLE or not seconds.size:
             return np.ones(len(seconds), bool)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gainsmith.plants.logs import cells
 from gainsmith.plants.logs.header import header_of
 from gainsmith.plants.logs.log import Column, Log, check_size, without_readings
 from gainsmith.plants.logs.remarks import is_remark, status_rows
 from gainsmith.plants.logs.sheet import Row, Rows, spread_sample
+from gainsmith.plants.model import Mask
 
 
 def _value_count(row: Row) -> int:
@@ -68,7 +68,7 @@ def _first_data_row(rows: Rows, typical: Row) -> int:
     return 0
 
 
-def _damaged(body: Rows, typical: Row, names: Row) -> NDArray[np.bool_]:
+def _damaged(body: Rows, typical: Row, names: Row) -> Mask:
     """Rows that are cut short or run together. If there are many, the table is only ragged."""
     lengths = np.fromiter(map(len, body), int, len(body))
     last_value = max(k for k, cell in enumerate(typical) if cells.is_value(cell))

@@ -5,8 +5,6 @@ ok T:25.0 /200.0 B:21.0 /0.0 T0:25.0 /200.0 T1:22.0 /0.0 @:127 B@:0 @0:127 @1:0
 
 import re
 
-import numpy as np
-
 from gainsmith.plants.logs.lines import STAMP_HEADING, columns_from, printer_heater, split_stamp
 from gainsmith.plants.logs.log import Column, Log, without_readings
 from gainsmith.plants.logs.sheet import Sheet
@@ -38,7 +36,7 @@ def _reading(report: str) -> dict[str, str]:
 
 def _range_of(power: Column) -> tuple[float, float] | None:
     """Marlin reports half of its 0 to 255. Repetier, in the same words, reports all of it."""
-    highest = power.values[np.isfinite(power.values)].max(initial=0.0)
+    highest = power.known.max(initial=0.0)
     return (0.0, _FULL_POWER) if highest == _FULL_POWER else None
 
 
