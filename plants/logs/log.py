@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gainsmith.plants.logs.names import Kind, Meaning, meaning_of
 from gainsmith.plants.model import Array
 
 _MAX_ROWS = 5_000_000
@@ -36,6 +37,10 @@ class Column:
         return (match[2] or match[3] or "").strip() if match else ""
 
     @property
+    def meaning(self) -> Meaning:
+        return meaning_of(self.name)
+
+    @property
     def label(self) -> str:
         return self.heading or f"column {self.position}"
 
@@ -47,6 +52,13 @@ class Column:
     def moves(self) -> bool:
         known = self.known
         return bool(known.size and np.ptp(known))
+
+
+Columns = Sequence[Column]
+
+
+def of_kind(columns: Columns, *kinds: Kind) -> list[Column]:
+    return [one for one in columns if one.meaning.kind in kinds]
 
 
 @dataclass(frozen=True)
@@ -103,7 +115,8 @@ def without_readings(lines: Sequence[tuple[int, str]], rows: int) -> list[LeftOu
 def check_size(rows: int, columns: int) -> None:
     if rows > _MAX_ROWS or columns > _MAX_COLUMNS:
         raise ValueError(
-            f"the log is past the limit of {_MAX_ROWS:,} rows or {_MAX_COLUMNS} columns; cut it down"
+            f"the log is past the limit of {_MAX_ROWS:,} rows or {_MAX_COLUMNS} columns; "
+            "cut it down"
         )
 
 

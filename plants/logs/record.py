@@ -8,9 +8,10 @@ import numpy as np
 from gainsmith.plants.logs.clock import TIME_UNITS, Timeline, spread_repeats, timeline_of
 from gainsmith.plants.logs.intervals import left_out_status, status_lines, with_doubt
 from gainsmith.plants.logs.log import Column, LeftOut, Log, held
-from gainsmith.plants.logs.names import Kind, meaning_of
-from gainsmith.plants.logs.roles import Choice, choose, is_timekeeping
+from gainsmith.plants.logs.names import Kind
+from gainsmith.plants.logs.roles import Choice, choose
 from gainsmith.plants.logs.span import WHOLE, Span
+from gainsmith.plants.logs.time_column import is_timekeeping
 from gainsmith.plants.model import Array
 
 MIN_SAMPLES = 10
@@ -69,7 +70,7 @@ def _actuator(log: Log, source: Column) -> dict[str, float]:
 
 
 def _closed_loop_warnings(source: Column) -> list[str]:
-    if meaning_of(source.name).kind is not Kind.SETPOINT:
+    if source.meaning.kind is not Kind.SETPOINT:
         return []
     return [
         f"The input {source.label} is a set point, so the model is of the closed loop, not the "
@@ -84,7 +85,7 @@ def _error_warnings(source: Column, measured: Column) -> list[str]:
         "and gains tuned on it would drive the plant away. Log the controller's output and the "
         "measurement instead."
         for role, column in (("input", source), ("output", measured))
-        if meaning_of(column.name).kind is Kind.ERROR
+        if column.meaning.kind is Kind.ERROR
     ]
 
 

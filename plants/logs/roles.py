@@ -5,27 +5,22 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gainsmith.plants.logs.log import Column, Heater, Log, held
+from gainsmith.plants.logs.log import Column, Columns, Heater, Log, held, of_kind
 from gainsmith.plants.logs.names import (
     EITHER_WAY,
     Kind,
-    Meaning,
     is_housekeeping,
-    meaning_of,
     words_of,
+)
+from gainsmith.plants.logs.time_column import (
+    counts_up,
+    is_timekeeping,
+    named_times,
+    steadiness,
+    time_candidates,
 )
 
 Choice = str | int | None
-Columns = Sequence[Column]
-_SHORT_FOR_TIME = re.compile(r"t|tout|(t_)?[mu]s")
-
-
-def _meaning(column: Column) -> Meaning:
-    return meaning_of(column.name)
-
-
-def _of_kind(columns: Columns, *kinds: Kind) -> list[Column]:
-    return [one for one in columns if _meaning(one).kind in kinds]
 
 
 def _listing(log: Log) -> str:
@@ -59,59 +54,13 @@ def _named(log: Log, choice: str | int, role: str) -> Column:
     )
 
 
-def _steadiness(column: Column) -> float:
-    """1 if a column only rises or only falls, and near 0 if it does both alike."""
-    signs = np.sign(np.diff(column.known))
-    return abs(signs.sum()) / np.count_nonzero(signs) if np.count_nonzero(signs) >= 5 else 0.0
-
-
-def _is_even(column: Column) -> bool:
-    changes = np.diff(column.known)
-    halves = [half.sum() for half in np.array_split(np.abs(changes), 2)]
-    return bool(min(halves) > 0.7 * max(halves) and np.count_nonzero(changes) > len(changes) / 20)
-
-
-def _counts_up(column: Column) -> bool:
-    return _steadiness(column) > 0.9 and _is_even(column)
-
-
-def _named_times(columns: Columns) -> list[Column]:
-    """A column called time may wrap around often. One called t may be a temperature."""
-    plain = [one for one in _of_kind(columns, Kind.TIME) if _steadiness(one) > 0.3]
-    short = [one for one in columns if _SHORT_FOR_TIME.fullmatch(one.name)]
-    plain.sort(key=lambda one: _meaning(one).rank)
-    return plain or [one for one in short if _steadiness(one) > 0.75]
-
-
-def _time_candidates(log: Log, columns: Columns) -> list[Column]:
-    clocks = [one for one in columns if one.is_clock]
-    running = [one for one in clocks if one.moves]  # an export may repeat its start in each row
-    if named := running or _named_times(columns) or clocks:
-        return named[:1]
-    if log.heaters:
-        return []
-    unnamed = [
-        one
-        for one in columns
-        if _meaning(one).kind is Kind.UNKNOWN or one.name.lower() in ("t", "tout")
-    ]
-    return [one for one in unnamed if _counts_up(one)]
-
-
-def is_timekeeping(column: Column) -> bool:
-    if _SHORT_FOR_TIME.fullmatch(column.name):
-        return _counts_up(column)
-    kind = _meaning(column).kind
-    return column.is_clock or kind is Kind.COUNTER or bool(_named_times([column]))
-
-
 def _refuse_frequency_response(log: Log) -> None:
-    if any(one.is_clock for one in log) or _named_times(log.columns):
+    if any(one.is_clock for one in log) or named_times(log.columns):
         return
     words = {one: " ".join(words_of(one.heading)) for one in log}
     swept = [one for one in log if re.search(r"\b(freq\w*|k?hz|omega|ω|rad s)\b", words[one])]
     shows_response = re.compile(r"\b(gain|magnitude|mag|amplitude|phase|d ?b|imag\w*)\b")
-    if any(_steadiness(one) == 1 for one in swept) and any(
+    if any(steadiness(one) == 1 for one in swept) and any(
         map(shows_response.search, words.values())
     ):
         raise ValueError(
@@ -140,46 +89,46 @@ def _heater(log: Log, given: Mapping[str, Column]) -> Heater:
 def _best(log: Log, role: str, pools: Sequence[Columns], partner: Column | None) -> Column | None:
     """The best-named column of the first pool that has any."""
     pool = next(filter(None, pools), [])
-    if partner and _meaning(partner).stem:
-        pool = [one for one in pool if _meaning(one).stem == _meaning(partner).stem] or pool
-    ranks = [_meaning(one).rank for one in pool]
+    if partner and partner.meaning.stem:
+        pool = [one for one in pool if one.meaning.stem == partner.meaning.stem] or pool
+    ranks = [one.meaning.rank for one in pool]
     if ranks and ranks.count(min(ranks)) > 1:
         raise _unclear(log, role)
     return pool[ranks.index(min(ranks))] if pool else None
 
 
 def _input_pools(free: Columns, has_output: bool, has_setpoint: bool) -> list[Columns]:
-    main = [one for one in free if not _meaning(one).is_aside]
+    main = [one for one in free if not one.meaning.is_aside]
     moving = [one for one in main if one.moves]
     # A log that starts at the step has an input that never moves.
     still = [one for one in main if not one.moves and one.known.any()]
     aside = [one for one in free if one not in main and one.moves]
     # Beside T_in, a column called output is still the plant's.
-    sensors = [one for one in _of_kind(moving, Kind.MEASUREMENT) if "in" not in words_of(one.name)]
+    sensors = [one for one in of_kind(moving, Kind.MEASUREMENT) if "in" not in words_of(one.name)]
     if has_output or sensors:
         return [
-            _of_kind(moving, Kind.DRIVE, Kind.IN),
-            _of_kind(moving, Kind.CV, Kind.MV),
-            _of_kind(still, Kind.DRIVE, Kind.IN),
-            _of_kind(moving, Kind.OUT),
-            _of_kind(still, *EITHER_WAY),
-            _of_kind(aside, Kind.DRIVE),
+            of_kind(moving, Kind.DRIVE, Kind.IN),
+            of_kind(moving, Kind.CV, Kind.MV),
+            of_kind(still, Kind.DRIVE, Kind.IN),
+            of_kind(moving, Kind.OUT),
+            of_kind(still, *EITHER_WAY),
+            of_kind(aside, Kind.DRIVE),
         ]
     return [
-        _of_kind(moving, Kind.DRIVE) if has_setpoint else [],  # then "input" may be the sensor
-        _of_kind(moving, Kind.DRIVE, Kind.IN),
-        _of_kind(moving, Kind.MV),
-        _of_kind(still, Kind.DRIVE, Kind.IN),
-        _of_kind(aside, Kind.DRIVE),
+        of_kind(moving, Kind.DRIVE) if has_setpoint else [],  # then "input" may be the sensor
+        of_kind(moving, Kind.DRIVE, Kind.IN),
+        of_kind(moving, Kind.MV),
+        of_kind(still, Kind.DRIVE, Kind.IN),
+        of_kind(aside, Kind.DRIVE),
     ]
 
 
 def _output_pools(free: Columns, source: Column | None) -> list[Columns]:
     moving = [one for one in free if one.moves and one is not source]
-    main = [one for one in moving if not _meaning(one).is_aside]
-    pools: list[Columns] = [_of_kind(main, Kind.MEASUREMENT, Kind.OUT), _of_kind(main, *EITHER_WAY)]
-    if source and _meaning(source).is_aside:  # the fan itself is the plant
-        pools.append(_of_kind(moving, Kind.MEASUREMENT))
+    main = [one for one in moving if not one.meaning.is_aside]
+    pools: list[Columns] = [of_kind(main, Kind.MEASUREMENT, Kind.OUT), of_kind(main, *EITHER_WAY)]
+    if source and source.meaning.is_aside:  # the fan itself is the plant
+        pools.append(of_kind(moving, Kind.MEASUREMENT))
     return pools
 
 
@@ -193,17 +142,17 @@ def _less_housekeeping(log: Log, free: Columns, source: Column | None) -> Column
     if not own:
         return free
     others = [one for one in free if one.moves and one not in (source, *own)]
-    sensors = [one for one in others if _meaning(one).kind is Kind.MEASUREMENT]
+    sensors = [one for one in others if one.meaning.kind is Kind.MEASUREMENT]
     # A flag or a mode has too few levels to be a measurement.
-    unnamed = [one for one in _of_kind(others, Kind.UNKNOWN, *EITHER_WAY) if _levels(one) > 5]
+    unnamed = [one for one in of_kind(others, Kind.UNKNOWN, *EITHER_WAY) if _levels(one) > 5]
     if not (sensors or unnamed) or (source is None and len(others) < 2):
         return free
-    likely = [one for one in unnamed if not (_meaning(one).is_aside or _counts_up(one))]
-    may_cool_the_board = source is not None and _meaning(source).is_aside
-    is_clear = any(not _meaning(one).is_aside for one in sensors) or (
+    likely = [one for one in unnamed if not (one.meaning.is_aside or counts_up(one))]
+    may_cool_the_board = source is not None and source.meaning.is_aside
+    is_clear = any(not one.meaning.is_aside for one in sensors) or (
         likely and not may_cool_the_board
     )
-    if not is_clear and any(one.moves for one in _of_kind(own, Kind.MEASUREMENT)):
+    if not is_clear and any(one.moves for one in of_kind(own, Kind.MEASUREMENT)):
         raise _unclear(log, "output")
     return [one for one in free if one not in own]
 
@@ -229,7 +178,7 @@ def _oriented(
 ) -> tuple[Column, Column]:
     """The input and the output, of two columns whose names could be meant either way round."""
     pair, swapped = (source, measured), (measured, source)
-    kinds = (_meaning(source).kind, _meaning(measured).kind)
+    kinds = (source.meaning.kind, measured.meaning.kind)
     if len(setpoints) == 1 and (follower := _follower(pair, setpoints[0])):
         return pair if follower is measured else swapped
     if _is_stepped(source, measured, most_levels=5):
@@ -249,19 +198,19 @@ def _oriented(
 
 
 def _why_too_few(log: Log) -> str:
-    if errors := _of_kind(log.columns, Kind.ERROR):
+    if errors := of_kind(log.columns, Kind.ERROR):
         return f", as {errors[0].label} is named as a control error, which is taken only on request"
     return ", as the log has too few columns of numbers"
 
 
 def _by_elimination(log: Log, free: Columns, missing: list[str]) -> list[Column]:
     moving = [one for one in free if one.moves]
-    main = [one for one in moving if not _meaning(one).is_aside]
+    main = [one for one in moving if not one.meaning.is_aside]
     if "input" in missing and main and min(map(_levels, main)) > 3 * min(map(_levels, moving)):
         main = moving  # the fan is what was stepped, so it may be the input after all
     rest = next((pool for pool in (main, moving) if len(pool) >= len(missing)), [*free])
     if len(rest) > len(missing):  # a board's own clock, printed beside the computer's
-        rest = [one for one in rest if not _counts_up(one)] or rest
+        rest = [one for one in rest if not counts_up(one)] or rest
     if len(missing) == 2 and len(rest) == 2:  # an input takes far fewer values than an output
         rest.sort(key=_levels)
         if 3 * _levels(rest[0]) > _levels(rest[1]):
@@ -283,15 +232,15 @@ def _closed_loop_alone(setpoint: Column) -> ValueError:
 
 def _may_drive(column: Column) -> bool:
     """Under a moving set point, no second sensor or fan stands in for the controller's output."""
-    return _meaning(column).kind is not Kind.MEASUREMENT and not _meaning(column).is_aside
+    return column.meaning.kind is not Kind.MEASUREMENT and not column.meaning.is_aside
 
 
 def _input_and_output(
     log: Log, given: Mapping[str, Column], free: Columns, setpoints: Columns
 ) -> dict[str, Column]:
     source, measured = given.get("input"), given.get("output")
-    free = [one for one in free if _meaning(one).kind is not Kind.ERROR]
-    is_lone = not (source or measured) and len(free) == 1 and not _of_kind(free, Kind.DRIVE)
+    free = [one for one in free if one.meaning.kind is not Kind.ERROR]
+    is_lone = not (source or measured) and len(free) == 1 and not of_kind(free, Kind.DRIVE)
     if setpoints and is_lone:
         raise _closed_loop_alone(setpoints[0])
     if not source:
@@ -312,22 +261,22 @@ def _input_and_output(
         found |= dict(zip(missing, _by_elimination(log, free, missing), strict=True))
 
     pair = found["input"], found["output"]
-    kinds = {_meaning(one).kind for one in pair}
+    kinds = {one.meaning.kind for one in pair}
     is_open = kinds <= {*EITHER_WAY, Kind.UNKNOWN} and kinds != {Kind.UNKNOWN}
     if given.keys() & {"input", "output"}:
         return found
     if is_open:
         pair = _oriented(log, *pair, setpoints)
-    elif _meaning(pair[0]).kind is Kind.OUT and _is_stepped(pair[1], pair[0], most_levels=2):
+    elif pair[0].meaning.kind is Kind.OUT and _is_stepped(pair[1], pair[0], most_levels=2):
         pair = pair[1], pair[0]  # as in speed_cmd and output: no plant's output has two levels
     return {"input": pair[0], "output": pair[1]}
 
 
 def _setpoint_of(measured: Column, setpoints: Columns) -> Column | None:
-    stem = _meaning(measured).stem
-    fitting = [one for one in setpoints if _meaning(one).stem == stem]
+    stem = measured.meaning.stem
+    fitting = [one for one in setpoints if one.meaning.stem == stem]
     # A lone set point is the output's, unless each is numbered or tagged as another loop's.
-    if not fitting and len(setpoints) == 1 and not (stem and _meaning(setpoints[0]).stem):
+    if not fitting and len(setpoints) == 1 and not (stem and setpoints[0].meaning.stem):
         return setpoints[0]
     return fitting[0] if len(fitting) == 1 else None
 
@@ -354,7 +303,7 @@ def choose(log: Log, choices: Mapping[str, Choice], has_dt: bool) -> dict[str, C
     free = [one for one in log if one not in given.values()]
     time = given.get("time")
     if not time:
-        times = _time_candidates(log, free)
+        times = time_candidates(log, free)
         if len(times) != 1 and not has_dt:
             raise _unclear(log, "time")
         time = None if has_dt else times[0]
@@ -370,8 +319,8 @@ def choose(log: Log, choices: Mapping[str, Choice], has_dt: bool) -> dict[str, C
         if len({*found.values()}) < len(found):
             raise _unclear(log, "output" if "input" in given else "input")
     else:
-        setpoints = [setpoint] if setpoint else _of_kind(free, Kind.SETPOINT)
-        free = [one for one in free if _meaning(one).kind is not Kind.SETPOINT]
+        setpoints = [setpoint] if setpoint else of_kind(free, Kind.SETPOINT)
+        free = [one for one in free if one.meaning.kind is not Kind.SETPOINT]
         found = _input_and_output(log, given, free, setpoints)
         setpoint = setpoint or _setpoint_of(found["output"], setpoints)
     if log.heaters and "setpoint" not in given:
