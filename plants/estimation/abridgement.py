@@ -5,14 +5,16 @@ as the plant's pace allows. Where that leaves too many, only some stretches of t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gainsmith.plants.estimation.fit import Fit, Reading
 from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import FIRST_ORDER, Form
+from gainsmith.plants.estimation.regression import unexplained
 from gainsmith.plants.estimation.verdict import Verdict
 from gainsmith.plants.estimation.whitening import whitening_of
 from gainsmith.plants.model import Array, Indices
@@ -20,29 +22,38 @@ from gainsmith.plants.model import Array, Indices
 LONG_LOG = 20_000
 _STRETCHES = 12
 _STRETCH_ROWS = 500
+_STRETCH_PARTS = 10
 _EVENTS = 4
 # Between the stretches, the input is averaged over so many parts. As many of its moves stay sharp.
 _INPUT_PARTS = 2000
 _ROWS_A_RISE = 30
 
 
-def _largest_changes(values: Array, length: int) -> list[int]:
-    """The rows at which the level changes most, at least a `length` apart."""
-    size = length // 10
-    means = values[: len(values) // size * size].reshape(-1, size).mean(1)
-    changes, rows = np.abs(np.diff(means)), []
+def _changes(values: Array, part: int) -> Array:
+    """From the mean of each `part` of the rows to that of the next."""
+    return np.diff(values[: len(values) // part * part].reshape(-1, part).mean(1))
+
+
+def _largest(changes: Array) -> Iterator[int]:
+    """The parts that the largest changes lead into, a stretch apart or more."""
+    sizes = np.abs(changes)
     for _ in range(_EVENTS):
-        k = int(changes.argmax())
-        rows.append((k + 1) * size)
-        changes[max(k - 9, 0) : k + 10] = 0.0
-    return rows
+        k = int(sizes.argmax())
+        sizes[max(k + 1 - _STRETCH_PARTS, 0) : k + _STRETCH_PARTS] = 0.0
+        yield k + 1
 
 
-def _stretch_starts(count: int, length: int, signals: Sequence[Array]) -> Indices:
-    """Shortly before the largest changes of each signal, and evenly from end to end."""
-    events = [row - length // 5 for one in signals for row in _largest_changes(one, length)]
-    even = np.linspace(0, count - length, _STRETCHES - len(events)).astype(int)
-    return np.clip([*even, *events], 0, count - length)
+def _stretch_starts(length: int, course: Array, error: Array | None) -> Indices:
+    """Shortly before the largest changes of each, and evenly from end to end."""
+    part, last = length // _STRETCH_PARTS, len(course) - length
+    moves = _changes(course, part)
+    events = [*_largest(moves)]
+    if error is not None:
+        # A rough model errs at every move, which would hide a load.
+        nearby = sliding_window_view(np.pad(moves, (_STRETCH_PARTS, 2)), len(moves))
+        events += _largest(unexplained(nearby, _changes(error, part)))
+    even = np.linspace(0, last, _STRETCHES - len(events)).astype(int)
+    return np.clip([*even, *((k - 2) * part for k in events)], 0, last)
 
 
 def _means(t: Array, values: Array, rows: Indices) -> Array:
@@ -61,9 +72,12 @@ def _largest_moves(values: Array) -> Indices:
 
 
 def _abridged(
-    whole: Fitter, forms: Sequence[Form], stride: int, signals: Sequence[Array]
+    whole: Fitter, forms: Sequence[Form], stride: int, course: Array, error: Array | None = None
 ) -> Fitter:
-    """With at most `stride` rows from one output to the next. `signals` place the stretches."""
+    """With at most `stride` rows from one output to the next.
+
+    The stretches go where `course` changes most, and where a model's `error` does.
+    """
     record, count = whole.record, len(whole.t)
     seen, length = np.flatnonzero(np.isfinite(record.y)), stride * _STRETCH_ROWS
     if _STRETCHES * length >= count:
@@ -71,7 +85,7 @@ def _abridged(
         kept = leading = seen[::stride]
     else:
         # On one lattice, so that stretches that overlap share their rows.
-        starts = _stretch_starts(count, length, signals)[:, None] // stride * stride
+        starts = _stretch_starts(length, course, error)[:, None] // stride * stride
         kept = seen[(starts + np.arange(0, length, stride)).ravel()]
         # The input that is still on its way through the plant is needed as finely.
         leading = seen[(starts - np.arange(0, length // 2, stride)).clip(0).ravel()]
@@ -94,7 +108,7 @@ def _abridged(
 def _pilot(whole: Fitter, level: float) -> Fit:
     """A rough model: of the whole log seen coarsely, or of every row near the input's moves."""
     reading, u = Reading(level, free_level=True), whole.record.u[np.isfinite(whole.record.y)]
-    views = [_abridged(whole, [FIRST_ORDER], stride, [u]) for stride in (len(whole.t), 1)]
+    views = [_abridged(whole, [FIRST_ORDER], stride, u) for stride in (len(whole.t), 1)]
     models = [view.fits(reading)[0].structure for view in views]
     return min((whole.solved(reading, one) for one in models), key=lambda fit: fit.residual)
 
@@ -108,8 +122,7 @@ def abridgement_of(whole: Fitter, level: float) -> Fitter:
     # A stretch must also outlast the dead time.
     spacing = max(rise / _ROWS_A_RISE, 4 * pilot.plant.delay / _STRETCH_ROWS)
     stride = max(int(spacing / whole.span * len(whole.t)), 1)
-    # What the pilot leaves shows where a load or a drift has come.
-    return _abridged(whole, whole.forms, stride, [predicted, pilot.error])
+    return _abridged(whole, whole.forms, stride, predicted, pilot.error)
 
 
 def polished(whole: Fitter, verdict: Verdict) -> Verdict:
