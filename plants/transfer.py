@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from gainsmith.plants.model import Array, Plant
 
 MAX_ORDER = 20
-MAX_SAMPLES_OF_DELAY = 1000  # as a power of z
+_MAX_SAMPLES_OF_DELAY = 1000  # as a power of z
 
 Exact = NDArray[Any]  # of Fractions, which numpy has no type for
 
@@ -28,6 +28,10 @@ class Transfer:
     notes: tuple[str, ...] = ()
 
 
+def out_of_range() -> ValueError:
+    return ValueError("the plant's coefficients are past 1e±150; choose other units")
+
+
 def check_order(order: int) -> None:
     if order > MAX_ORDER:
         raise ValueError(
@@ -36,9 +40,9 @@ def check_order(order: int) -> None:
 
 
 def check_samples(power: int) -> None:
-    if power > MAX_SAMPLES_OF_DELAY:
+    if power > _MAX_SAMPLES_OF_DELAY:
         raise ValueError(
-            f"a power of z is past the limit of {MAX_SAMPLES_OF_DELAY}; "
+            f"a power of z is past the limit of {_MAX_SAMPLES_OF_DELAY}; "
             "give so long a dead time in seconds, as the setting delay"
         )
 
@@ -117,7 +121,7 @@ def _rounded(polynomial: Exact) -> Array:
     try:
         return polynomial.astype(float)
     except OverflowError:
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units") from None
+        raise out_of_range() from None
 
 
 def realise(numerator: object, denominator: object) -> Plant:
@@ -143,7 +147,7 @@ def canonical_form(top: Array, bottom: Array, pace: float | None = None) -> Plan
         bottom = bottom / bottom[0]
     sizes = np.abs(np.concatenate([top, bottom]))
     if not sizes.max() < 1e150 or sizes[sizes > 0].min() < 1e-150 or not top.any():
-        raise ValueError("the plant's coefficients are past 1e±150; choose other units")
+        raise out_of_range()
     if pace is None:
         corners = corner_frequencies(bottom)
         pace = 2.0 ** np.round(np.log2(corners).mean()) if corners.size else 1.0

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from gainsmith.plants.diagrams import grammar
 from gainsmith.plants.diagrams.description import Description
 from gainsmith.plants.diagrams.terms import NO_SIGNAL, Sum
-from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable
+from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable, negative_delay
 from gainsmith.plants.expression.values import constant
 from gainsmith.plants.model import Limiter
 
-MAX_LIMITERS = 40
+_MAX_LIMITERS = 40
 _MOST_TERMS = 10_000
 
 
@@ -41,7 +41,7 @@ def _check_terms(value: Sum) -> None:
                 "leave an offset out; a number or a block that needs a name goes in [parameters]"
             )
         if source.delay < 0:
-            raise Unreadable("it predicts the future; a dead time is exp(-Ls) with L positive")
+            raise negative_delay()
         if len(ratio.top) > len(ratio.bottom):
             raise Unreadable(
                 f"the term in {source.signal} is improper: its numerator has degree "
@@ -95,9 +95,9 @@ class Equations:
             raise Unreadable(f"the diagram is past the limit of {_MOST_TERMS:,} terms")
 
     def _limit(self, limiter: Limiter, signal: Sum) -> Sum:
-        if len(self.limiters) == MAX_LIMITERS:
+        if len(self.limiters) == _MAX_LIMITERS:
             raise Unreadable(
-                f"the diagram is past the limit of {MAX_LIMITERS} clips and dead bands"
+                f"the diagram is past the limit of {_MAX_LIMITERS} clips and dead bands"
             )
         self.limiters.append(limiter)
         # No name of the user's has a colon.

@@ -7,23 +7,29 @@ from fractions import Fraction
 
 from gainsmith.plants.diagrams.terms import Source, Sum
 from gainsmith.plants.expression.notation import plain
-from gainsmith.plants.expression.tokens import MAX_DEPTH, Unreadable, is_number, too_deep
+from gainsmith.plants.expression.tokens import (
+    MAX_DEPTH,
+    Unreadable,
+    is_number,
+    too_deep,
+    unexpected,
+)
 from gainsmith.plants.expression.values import constant, polynomial_in
 from gainsmith.plants.model import Limiter
 
-MAX_LENGTH = 5000
+_MAX_LENGTH = 5000
 NAME = r"[^\W\d]\w*"
 FUNCTIONS = ("exp", "sqrt", "clip", "dead_band")
 SYMBOLS = {"s": polynomial_in("s", 1, 0), "pi": constant(math.pi)}
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\S")
 _HIGHEST_POWER = 20
 
-Lookup = Callable[[str], Sum]
-Limit = Callable[[Limiter, Sum], Sum]  # gives the signal that comes out of a limiter
+_Lookup = Callable[[str], Sum]
+_Limit = Callable[[Limiter, Sum], Sum]  # gives the signal that comes out of a limiter
 
 
 class _Parser:
-    def __init__(self, text: str, lookup: Lookup, limit: Limit) -> None:
+    def __init__(self, text: str, lookup: _Lookup, limit: _Limit) -> None:
         self._tokens = _TOKEN.findall(plain(text))[::-1]
         self._lookup, self._limit, self._depth = lookup, limit, 0
 
@@ -34,11 +40,7 @@ class _Parser:
         return self._tokens.pop() if self._peek() in wanted else ""
 
     def _unexpected(self, wanted: str) -> Unreadable:
-        found = self._peek()
-        hint = " (decimals take a point)" if found == "," else ""
-        return Unreadable(
-            f"expected {wanted} but found {repr(found) if found else 'the end'}{hint}"
-        )
+        return unexpected(wanted, self._peek())
 
     def whole(self) -> Sum:
         value = self._sum()
@@ -171,10 +173,10 @@ def _limiter(name: str, sizes: list[float]) -> Limiter | None:
     return Limiter("clip", low, high)
 
 
-def read(text: str, lookup: Lookup, limit: Limit) -> Sum:
+def read(text: str, lookup: _Lookup, limit: _Limit) -> Sum:
     """`lookup` gives what a name stands for, or raises."""
-    if len(text) > MAX_LENGTH:
-        raise Unreadable(f"it is longer than {MAX_LENGTH} characters; name a part of it")
+    if len(text) > _MAX_LENGTH:
+        raise Unreadable(f"it is longer than {_MAX_LENGTH} characters; name a part of it")
     try:
         return _Parser(text, lookup, limit).whole()
     except OverflowError:

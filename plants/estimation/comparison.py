@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gainsmith.plants.estimation.fitting import Fit
+from gainsmith.plants.estimation.fit import Fit
 
-WIDELY = 2.0
+_WIDELY = 2.0
 
 
 def misfit(fit: Fit) -> float:
@@ -52,9 +52,10 @@ def fits_about_as_well(fit: Fit, other: Fit) -> bool:
 
 def gain_ratio(fit: Fit, other: Fit, duration: float) -> float:
     """Of their responses to a step this long, so that a slope can be compared with a gain."""
-    first, second = (one.gain * one.plant.step_response(duration) for one in (fit, other))
+    end = np.array(duration)
+    first, second = (one.gain * float(one.plant.step_response(end)) for one in (fit, other))
     return first / second if second else math.inf
 
 
 def disagree(fit: Fit, other: Fit, duration: float) -> bool:
-    return not 1 / WIDELY < gain_ratio(fit, other, duration) < WIDELY
+    return not 1 / _WIDELY < gain_ratio(fit, other, duration) < _WIDELY

@@ -2,13 +2,11 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from gainsmith.plants.estimation.sensor import noise_of, quantisation_of
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Mask
 
-Mask = NDArray[np.bool_]
 # What common sensors and loggers write for no reading: a DS18B20 gives -127, and 85 after a reset.
 _FAULT_CODES = (-127.0, 85.0, 0.0, -196.6, 185.0, -99.0, -999.0, -9999.0, 999.0, 9999.0)
 _LONGEST_SPIKE = 3
@@ -27,7 +25,7 @@ def _stuck_runs(y: Array, only_codes: bool) -> Mask:
     """Runs of one value, which the reading jumps to and then jumps back from."""
     starts = np.flatnonzero(np.diff(y, prepend=np.nan) != 0)
     values, lengths = y[starts], np.diff(starts, append=len(y))
-    if len(values) < 3:
+    if len(values) < 3 or (only_codes and not np.isin(values, _FAULT_CODES).any()):
         return np.zeros(len(y), bool)
     jump = _least_jump(y)
     # A run at either end of the log has one neighbour, which stands for both.

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from gainsmith.plants.estimation.abridgement import LONG_LOG, abridgement_of, polished
 from gainsmith.plants.estimation.closed_loop import read_under_feedback
 from gainsmith.plants.estimation.comparison import gain_ratio
-from gainsmith.plants.estimation.dropouts import Mask, confirmed_dropouts, suspected_dropouts
+from gainsmith.plants.estimation.dropouts import confirmed_dropouts, suspected_dropouts
 from gainsmith.plants.estimation.errors import StandardErrors, standard_errors
 from gainsmith.plants.estimation.explanation import explaining_column
 from gainsmith.plants.estimation.feedback import Feedback, feedback_in
-from gainsmith.plants.estimation.fitting import Fit, Fitter
+from gainsmith.plants.estimation.fit import Fit
+from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import Form
 from gainsmith.plants.estimation.lead_in import LeadIn, lead_in_of
 from gainsmith.plants.estimation.motion import read_motion
@@ -21,7 +24,7 @@ from gainsmith.plants.estimation.sensor import noise_of, quantisation_of
 from gainsmith.plants.estimation.sweeps import input_sweeps
 from gainsmith.plants.estimation.verdict import Verdict
 from gainsmith.plants.logs.record import MIN_SAMPLES, Record
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,17 @@ def _widened(errors: StandardErrors, verdict: Verdict, duration: float) -> Stand
     return replace(errors, delay=math.hypot(errors.delay, lateness / 2))
 
 
+def _verdict(
+    fitter: Fitter, lead_in: LeadIn, feedback: Feedback | None, input_before: float | None
+) -> Verdict:
+    verdict = read_start(fitter, lead_in, input_before)
+    if feedback:
+        verdict = with_prompter_model(fitter, verdict)
+        return read_under_feedback(fitter, lead_in, feedback, verdict, input_before)
+    verdict = with_prompter_model(fitter, read_motion(fitter, lead_in, verdict, input_before))
+    return read_drift(fitter, lead_in, verdict, input_before)
+
+
 def _estimate_without(
     set_aside: Mask, record: Record, forms: Sequence[Form], input_before: float | None
 ) -> Estimate:
@@ -79,13 +93,11 @@ def _estimate_without(
     lead_in = lead_in_of(
         sound, scatter, set_point_moves=bool(feedback and feedback.set_point_moves)
     )
-    verdict = read_start(fitter, lead_in, input_before)
-    if feedback:
-        verdict = with_prompter_model(fitter, verdict)
-        verdict = read_under_feedback(fitter, lead_in, feedback, verdict, input_before)
+    if len(fitter.t) > LONG_LOG:
+        brief = abridgement_of(fitter, lead_in.level)
+        verdict = polished(fitter, _verdict(brief, lead_in, feedback, input_before))
     else:
-        verdict = with_prompter_model(fitter, read_motion(fitter, lead_in, verdict, input_before))
-        verdict = read_drift(fitter, lead_in, verdict, input_before)
+        verdict = _verdict(fitter, lead_in, feedback, input_before)
     fit, rival = verdict.fit, verdict.rival
     return Estimate(
         record=record,
@@ -106,9 +118,7 @@ def _estimate_without(
 
 
 def estimate(record: Record, forms: Sequence[Form], input_before: float | None) -> Estimate:
-    def without(set_aside: Mask) -> Estimate:
-        return _estimate_without(set_aside, record, forms, input_before)
-
+    without = partial(_estimate_without, record=record, forms=forms, input_before=input_before)
     seen = np.isfinite(record.y)
     suspected, nothing = suspected_dropouts(record.y), np.zeros_like(seen)
     rest = record.y[seen & ~suspected]

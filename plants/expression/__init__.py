@@ -3,16 +3,16 @@
 from gainsmith.plants.expression.doubts import decimal_comma, lost_exponent
 from gainsmith.plants.expression.grammar import Parser
 from gainsmith.plants.expression.notation import plain, statements
-from gainsmith.plants.expression.tokens import Unreadable
+from gainsmith.plants.expression.tokens import Unreadable, negative_delay, stray_imaginary
 from gainsmith.plants.transfer import Transfer
 
-MAX_LENGTH = 2000
+_MAX_LENGTH = 2000
 
 
 def parse(text: str) -> Transfer:
     """The transfer function that an expression in s or z, a call such as tf(), or LaTeX gives."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"the expression is longer than {MAX_LENGTH} characters; shorten it")
+    if len(text) > _MAX_LENGTH:
+        raise ValueError(f"the expression is longer than {_MAX_LENGTH} characters; shorten it")
     try:
         return _read(plain(text))
     except Unreadable as error:
@@ -35,9 +35,9 @@ def _read(text: str) -> Transfer:
         parser.define(name, value)
     ratio = parser.plant(expression)
     if ratio.variable == "j":
-        raise Unreadable("i and j can stand only in the zeros and poles of zpk()")
+        raise stray_imaginary()
     if ratio.delay < 0:
-        raise Unreadable("it predicts the future; a dead time is exp(-Ls) with L positive")
+        raise negative_delay()
     top, bottom = ratio.multiplied_out()
     if ratio.variable == "z":
         return Transfer(top, bottom, float(ratio.delay), "z", float(ratio.period))
