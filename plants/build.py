@@ -40,6 +40,10 @@ _ERROR_OF_A_FIT = 0.15  # of the actuator's range
 _VARIABLE = Parameter("s", "what the coefficients are powers of", choices=("s", "z"))
 
 
+class UnknownPlant(ValueError):
+    """A word that names no preset and no file."""
+
+
 def plant(source: Any, /, **settings: Any) -> Plant:
     """Make a plant, with any of its settings changed.
 
@@ -104,7 +108,7 @@ def _recipe(source: Any) -> Mapping[str, Any]:
     if is_file or not isinstance(source, str) or re.search(r"\.[A-Za-z]{3,4}$", text):
         return read_recipe(Path(text).expanduser())
     if re.fullmatch(r"[A-Za-z][\w-]+", text):
-        raise ValueError(
+        raise UnknownPlant(
             f"unknown plant {text!r}; give {', '.join(PRESETS)}, an expression or a model file"
         )
     return {"expression": text}

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -190,6 +191,7 @@ def _extreme_lagging(present: _Factors, fitted: _Factors, evidence: Evidence) ->
     return [present.lagging * stretch**powers for stretch in stretches[0]]
 
 
+@lru_cache(maxsize=16)
 def plausible_plants(plant: Plant) -> list[Plant]:
     """The plants at the corners of two standard errors of each parameter: at most 16.
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gainsmith.plants.digits import significant
 from gainsmith.plants.estimation.doubts import check_shows_plant, doubts
 from gainsmith.plants.estimation.estimate import Estimate, estimate
 from gainsmith.plants.estimation.forms import FORMS
@@ -42,10 +43,6 @@ _REPORTED = (
     "outliers",
     "warnings",
 )
-
-
-def _rounded(value: float, digits: int = 4) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +82,14 @@ class Identified:
         errors = self.estimate.errors
         return Evidence(
             fitted_expression=self.expression,
-            fit=_rounded(self.fit, 6),
-            gain_error=_rounded(errors.gain),
-            time_constant_errors=tuple(map(_rounded, errors.time_constants)),
-            damping_error=None if errors.damping is None else _rounded(errors.damping),
-            delay_error=_rounded(errors.delay),
-            sample_interval=_rounded(usual_step(self.estimate.record.t), 6),
-            noise=_rounded(self.noise),
-            quantisation=_rounded(self.quantisation),
+            fit=significant(self.fit, 6),
+            gain_error=significant(errors.gain),
+            time_constant_errors=tuple(map(significant, errors.time_constants)),
+            damping_error=None if errors.damping is None else significant(errors.damping),
+            delay_error=significant(errors.delay),
+            sample_interval=significant(usual_step(self.estimate.record.t), 6),
+            noise=significant(self.noise),
+            quantisation=significant(self.quantisation),
             warnings=self.warnings,
         )
 
@@ -107,7 +104,7 @@ class Identified:
             "expression": self.expression,
             "input_unit": units["input"],
             "output_unit": units["output"],
-            "operating_input": min(max(_rounded(self.input_before, 6), low), high),
+            "operating_input": min(max(significant(self.input_before, 6), low), high),
             **actuator,
             "evidence": evidence_recipe(self._evidence),
         }

@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from gainsmith.bench.autotune.learning import Learnt
@@ -16,12 +15,11 @@ from gainsmith.plants.model import Plant
 from gainsmith.tuning.design.default_limits import DEFAULT_OVERSHOOT
 from gainsmith.tuning.design.requirements import OVERSHOOT, REQUIREMENTS
 from gainsmith.tuning.design.task import Request
-from gainsmith.tuning.results.result import Result, assess
+from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.tune import TuningError, tune
 
 Keywords = Mapping[str, Any]  # of `tune`
 _FINEST_NOISE = 0.01  # °C; gains that trust a sensor further would outrun what the test resolved
-_MOST_SAMPLES_IN_A_LAG = 100  # beyond this, tuning sample by sample is slow and shows nothing new
 _MOST_OVERSHOOT = 10.0  # percent
 
 
@@ -64,42 +62,12 @@ def model_for_step(learnt: Learnt, rise: float, setpoint: float) -> Plant:
     )
 
 
-def _tuned_as_continuous(model: Plant, request: Keywords) -> Result | None:
-    """Holding and differencing each lag by half a period, so a dead time stands in for both.
-
-    The gains are then judged on the sampled model, and None says that they fail there.
-    """
-    delay = model.delay + model.actuator.sample_time
-    stand_in = replace(plant(model, sample_time=0.0, delay=delay), evidence=model.evidence)
-    tuned = tune(stand_in, **request)
-    judged = assess(model, tuned.task, tuned.gains, excused=tuned.task.default_limits)
-    if not judged.feasible:
-        return None
-    figures = ("plant", "cost", "step", "load", "margins", "control_noise")
-    # The search's own remarks stay. Those on the stand-in's figures give way to the true ones.
-    on_stand_in = assess(stand_in, tuned.task, tuned.gains, tuned.task.default_limits).warnings
-    remarks = [warning for warning in tuned.warnings if warning not in on_stand_in]
-    return replace(
-        tuned,
-        **{name: getattr(judged, name) for name in figures},
-        warnings=(*judged.warnings, *remarks),
-    )
-
-
-def _tuned(model: Plant, lag: float, request: Keywords) -> Result:
-    is_dense = lag > _MOST_SAMPLES_IN_A_LAG * model.actuator.sample_time
-    skips_samples = request.get("target") is not None  # as a target's search does by itself
-    if is_dense and not skips_samples and (result := _tuned_as_continuous(model, request)):
-        return result
-    return tune(model, **request)
-
-
-def design(model: Plant, lag: float, request: Keywords) -> Result:
+def design(model: Plant, request: Keywords) -> Result:
     """`tune`'s result. Only a large overshoot that the request leaves open gets a limit added."""
     if request.get("target") is not None and kind_of(request["target"]).chooses_its_period:
         model = plant(model, sample_time=0.0)
-    result = _tuned(model, lag, request)
+    result = tune(model, **request)
     if request.get(OVERSHOOT.name) is None and (result.step.overshoot or 0.0) > _MOST_OVERSHOOT:
         with contextlib.suppress(TuningError):
-            return _tuned(model, lag, {**request, OVERSHOOT.name: DEFAULT_OVERSHOOT})
+            return tune(model, **{**request, OVERSHOOT.name: DEFAULT_OVERSHOOT})
     return result

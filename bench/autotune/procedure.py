@@ -241,7 +241,7 @@ class _Procedure:
         start = self._start(learnt)
         model = model_for_step(learnt, learnt.rise_at(start.time, start.changes), setpoint)
         try:
-            result = yield from self._computed(partial(design, model, lag, self._goal.request))
+            result = yield from self._computed(partial(design, model, self._goal.request))
             self.progress.result = result
             control = yield from self._computed(partial(control_of, result, learnt.settings, False))
         except (TuningError, ValueError) as error:

@@ -54,7 +54,7 @@ class BusyClock(Clock):
 
 @pytest.fixture(autouse=True)
 def by_a_rule(monkeypatch):
-    def design(model, lag, request):
+    def design(model, request):
         gains = rule_gains(model, False, None)["AMIGO"] | {"beta": 0.0}
         return gainsmith.evaluate(model, gains)
 

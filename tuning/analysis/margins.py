@@ -185,15 +185,16 @@ def margins(plant: Plant, law: Law) -> Margins:
         return Margins(None, None, None, None, None)
     model = polynomials(plant)
     figures = FrequencyFigures(model, model.grid(law), law.as_batch)
-    found = figures.at_phase_crossings[:, 0]
     if not model.is_stable(law):
-        return _of_an_unstable_loop(plant, law, found[kernel.GAIN])
+        return _of_an_unstable_loop(plant, law, figures.at_phase_crossings[kernel.GAIN, 0])
+    # The peaks come first, since on a first run another process is compiling the margins.
+    ms, mt, found = figures.ms[0], figures.mt[0], figures.at_phase_crossings[:, 0]
     return Margins(
         gain=finite_or_none(found[kernel.GAIN]),
         phase=finite_or_none(found[kernel.PHASE]),
         delay=finite_or_none(found[kernel.DELAY]),
-        ms=finite_or_none(figures.ms[0]),
-        mt=finite_or_none(figures.mt[0]),
+        ms=finite_or_none(ms),
+        mt=finite_or_none(mt),
         crossover=finite_or_none(found[kernel.CROSSOVER]),
         phase_crossover=finite_or_none(found[kernel.PHASE_CROSSOVER]),
     )

@@ -1,13 +1,13 @@
 """A quick re-tuning under other limits, from the gains of a design nearby.
 
-It skips the searches that draw the bounds, and spends a few hundred evaluations where `tune` spends
-thousands. Its gains meet the same limits, but cost somewhat more than the best. They pass the same
+It skips the searches that draw the bounds, and simulates on coarser steps over a shorter horizon.
+Its gains meet the same limits, but cost somewhat more than the best. They pass the same
 final check too, but for the overshoot from cold, where the search's own coarser check stands.
 """
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from gainsmith.tuning.analysis.time_grid import longest_horizon, loop_frequency,
 from gainsmith.tuning.design import picking
 from gainsmith.tuning.design.bounds.gain_scales import gain_sizes, power_of
 from gainsmith.tuning.design.default_limits import with_limits
+from gainsmith.tuning.design.gradients import near_the_start
 from gainsmith.tuning.design.problem import Problem, Trail
 from gainsmith.tuning.design.requirements import COLD_OVERSHOOT
 from gainsmith.tuning.design.rounded_settings import nearest_settings, with_rounded_settings
@@ -37,6 +38,7 @@ _POPULATION = 32  # as many as the stepped kernel simulates side by side
 _GENERATIONS = 12
 _STEPS_PER_RADIAN, _FEWEST_STEPS = 16, 256
 _WEIGHTS_TRIED = 21
+_TOLERANCE = 1e-3  # wide enough for the coarse steps
 # Of the logarithm of each gain.
 _USUAL_SPREAD, _SPREADS = 0.15, {Role.INTEGRAL: 0.35, Role.DERIVATIVE: 0.3, Role.FILTER: 0.4}
 _KNEE = 0.05  # below this share of its size, a gain is searched as it is and not by its logarithm
@@ -127,6 +129,13 @@ def _refined(costs: Problem) -> list[Array]:
     return [point for cost, point in sorted(found, key=lambda one: one[0]) if cost <= CEILING]
 
 
+def _candidates(costs: Problem) -> Iterator[Array]:
+    """The best first. A population is spent only where the gradients fail."""
+    if followed := near_the_start(costs, _TOLERANCE):
+        yield followed[0]
+    yield from _refined(costs)[::3]
+
+
 def _as_typed(costs: Problem, named: dict[str, float]) -> dict[str, float]:
     """The nearest rounding of a target's settings will mostly do, and is far quicker to find."""
     plant, task = costs.plant, costs.task
@@ -153,10 +162,9 @@ def sketch(
         task = _starting_at(plant, _with_other_limits(default, limits), default.task, near)
         task = _starting_at(plant, task, default.task, _roughly(Problem(plant, task)))
         costs = Problem(plant, task)
-        points = _refined(costs)
     except ValueError:  # a rough start may be too slow to simulate, though the answer is not
         return None
-    for point in points[::3]:
+    for point in _candidates(costs):
         named = picking.with_setpoint_weight(plant, task, costs.gains(point), _WEIGHTS_TRIED)
         result = assess(plant, task, _as_typed(costs, named), excused=[COLD_OVERSHOOT.name])
         if result.feasible:

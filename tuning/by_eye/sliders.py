@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from gainsmith.plants.digits import significant
 from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.by_eye.sketch import sketch
 from gainsmith.tuning.design.default_limits import with_limits
@@ -25,7 +26,6 @@ from gainsmith.tuning.design.requirements import (
 )
 from gainsmith.tuning.design.shortfalls import reached
 from gainsmith.tuning.results.result import Result
-from gainsmith.tuning.results.rounding import significant
 
 # Factors at a slider's end.
 _SLOWER = 6.0  # on the response time

@@ -86,7 +86,7 @@ def current_task(plant: Plant, given: object, tuned: Task) -> Task:
     own = tuned.controller
     each = [own.of_loop(loop) for loop in range(plant.loops if plant.diagram else 1)]
     if own.target:
-        shares = shares_of(plant, given) if plant.diagram else [given]
+        shares = shares_of(plant, given, [*own.target.options()]) if plant.diagram else [given]
         targets = [
             as_now(one.target, share) for one, share in zip(each, shares, strict=True) if one.target
         ]

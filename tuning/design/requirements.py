@@ -84,21 +84,21 @@ class Requirement:
 MS = Requirement(
     "max_ms",
     "Ms",
-    "Highest sensitivity peak; lower is more robust.",
+    "Limit the sensitivity peak Ms; a lower one is more robust.",
     lambda figures: figures.ms,
     between=(1.0, math.inf),
 )
 NOISE_GAIN = Requirement(
     "max_noise_gain",
     "noise gain",
-    "Highest gain at high frequency, kp + kd/tf for a PID.",
+    "Limit the gain at high frequency, which is kp + kd/tf for a PID.",
     lambda figures: figures.noise_gain,
     margin=-1e-12,  # a searched filter is lengthened to meet it exactly
 )
 OVERSHOOT = Requirement(
     "max_overshoot",
     "overshoot",
-    "Highest overshoot after a set-point step.",
+    "Limit the overshoot after a set-point step.",
     lambda figures: figures.overshoot,
     unit=" %",
     of_the_step=True,
@@ -109,20 +109,20 @@ COLD_OVERSHOOT = replace(
     OVERSHOOT,
     name="max_cold_overshoot",
     label="cold-start overshoot",
-    meaning="Highest overshoot from cold, to set points that need 25 to 75 % of the actuator.",
+    meaning="Limit the overshoot from cold, to set points that need 25 to 75 % of the actuator.",
     measure=lambda figures: figures.cold_overshoot,
 )
 MT = Requirement(
     "max_mt",
     "Mt",
-    "Highest peak of the closed loop's frequency response.",
+    "Limit the peak Mt of the closed loop's frequency response.",
     lambda figures: figures.mt,
     between=(1.0, math.inf),
 )
 PHASE_MARGIN = Requirement(
     "min_phase_margin",
     "phase margin",
-    "Least phase margin.",
+    "Keep at least this phase margin.",
     lambda figures: figures.phase_margin,
     is_ceiling=False,
     unit="°",
@@ -131,7 +131,7 @@ PHASE_MARGIN = Requirement(
 GAIN_MARGIN = Requirement(
     "min_gain_margin",
     "gain margin",
-    "Least factor by which the gain may rise or fall; 2 is 6 dB.",
+    "Stay stable if the gain rises or falls by this factor; 2 is 6 dB.",
     lambda figures: figures.gain_margin,
     is_ceiling=False,
     between=(1.0, math.inf),
@@ -139,7 +139,7 @@ GAIN_MARGIN = Requirement(
 RISE_TIME = Requirement(
     "max_rise_time",
     "rise time",
-    "Longest time from 10 to 90 % of a set-point step.",
+    "Rise from 10 to 90 % of a set-point step within this time.",
     lambda figures: figures.rise_time,
     unit=" s",
     of_the_step=True,
@@ -148,7 +148,7 @@ RISE_TIME = Requirement(
 SETTLING_TIME = Requirement(
     "max_settling_time",
     "settling time",
-    "Longest time to come within 2 % of a set-point step for good.",
+    "Settle to 2 % of a set-point step within this time.",
     lambda figures: figures.settling_time,
     unit=" s",
     of_the_step=True,
@@ -158,7 +158,7 @@ SETTLING_TIME = Requirement(
 RESPONSE_TIME = Requirement(
     "response_time",
     "response time",
-    "For a gentler loop: no faster than this, with a crossover of at most 2/SECONDS rad/s.",
+    "Ask for a gentler loop, whose crossover is at most 2/SECONDS rad/s.",
     lambda figures: figures.response_time,
     is_ceiling=False,
     unit=" s",
@@ -166,7 +166,7 @@ RESPONSE_TIME = Requirement(
 CONTROL_NOISE = Requirement(
     "max_control_noise",
     "control noise",
-    "Highest standard deviation that sensor_noise puts on the actuator.",
+    "Limit the standard deviation that sensor_noise puts on the actuator.",
     lambda figures: figures.control_noise,
 )
 

@@ -11,6 +11,7 @@ from gainsmith.controllers.controller import Controller
 from gainsmith.controllers.pid import Gains
 from gainsmith.controllers.targets.settings import gain_settings
 from gainsmith.controllers.targets.target import Target
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.law import law_of, named_law
 from gainsmith.tuning.design.picking import ever_sparser, passes
@@ -44,7 +45,7 @@ def _either_way(target: Target, name: str, value: float) -> tuple[float, ...]:
     )
     if name != "Td":  # which alone may be rounded away
         counts = [count or 1 for count in counts]
-    return tuple(float(f"{count * place:.12g}") for count in counts)
+    return tuple(significant(count * place, 12) for count in counts)
 
 
 def _roundings(target: Target, gains: Gains) -> Iterator[Gains]:

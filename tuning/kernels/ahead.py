@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gainsmith.tuning.kernels import laws, margins, scoring, sensitivity, stability
+from gainsmith.tuning.kernels import laws, margins, scoring, stability
 
 if __name__ == "__main__":
     t, no_laws = np.arange(8.0), np.ones((0, 1, 3, 3))
@@ -11,4 +11,3 @@ if __name__ == "__main__":
     laws.cancellation(np.ones((1, 3, 3)), 1.0)
     stability.growth_rates(no_laws, np.ones(0), plant, 1)
     margins.loop_margins(no_laws, np.ones((0, margins.COLUMNS)), plant, t)
-    sensitivity.sensitivity_peaks(no_laws, np.ones((0, 1, 1)), plant, t, False)

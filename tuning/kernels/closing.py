@@ -12,7 +12,7 @@ import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, kernel
 from gainsmith.tuning.kernels.laws import degree, in_scale, split
 from gainsmith.tuning.kernels.multiply import TILE
 
@@ -31,7 +31,7 @@ def _substitute(rows: Array, controls: Array, order: int, out: Array) -> None:
                     out[i, j] += weight * controls[loop, j]
 
 
-@spliced
+@helper
 def _derivatives(sensed: Array, dynamics: Array, count: int) -> Array:
     """A measurement and its derivatives as rows over [x, u, 1], for as long as u does not move.
 
@@ -47,7 +47,7 @@ def _derivatives(sensed: Array, dynamics: Array, count: int) -> Array:
     return rows
 
 
-@spliced
+@helper
 def _jump(dynamics: Array, column: int, impulses: Array, start: Array) -> None:
     """Add Σ A^j·B·impulses[j] to the plant's states: what δ(t), δ'(t), ... in u do at once."""
     order = len(dynamics)

@@ -128,11 +128,11 @@ class _ForgivingCache:
             _note_no_cache(error)
 
 
-def _cached(function: Callable[..., object], folder: str) -> Any:
+def _cached(function: Callable[..., object], folder: str, **options: object) -> Any:
     # Numba reads the setting here; other libraries' kernels must not inherit it.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        compiled = _compiled(function, cache=True)
+        compiled = _compiled(function, cache=True, **options)
     finally:
         numba.config.CACHE_DIR = theirs
     # Numba falls back on folders of its own, where a kernel could outlive an edit.
@@ -161,14 +161,32 @@ def _compiled(function: Callable[..., object], *shortcuts: str, **options: objec
     return numba.njit(**compiler_options(*shortcuts), **options)(function)
 
 
-def kernel(function: Function) -> Function:
-    """A compiled function that Python calls. It releases the GIL."""
+@cache
+def _for_short_loops() -> dict[str, object]:
+    try:
+        from gainsmith.tuning.kernels.compact import CompactCompiler
+    except Exception:
+        return {}
+    return {"pipeline_class": CompactCompiler}
+
+
+def _callable_from_python(function: Callable[..., object], **options: object) -> Any:
     if _FOLDER:
         try:
-            return _cached(function, _FOLDER)
+            return _cached(function, _FOLDER, **options)
         except Exception as error:
             _note_no_cache(error)
-    return _compiled(function)
+    return _compiled(function, **options)
+
+
+def kernel(function: Function) -> Function:
+    """A compiled function that Python calls. It releases the GIL. Its loops are not vectorised."""
+    return _callable_from_python(function, **_for_short_loops())
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel with long loops of its own, which are worth the wait for vectorising them."""
+    return _callable_from_python(function)
 
 
 def specialised(compiled: Function, *arguments: object) -> Function:
@@ -184,17 +202,14 @@ def specialised(compiled: Function, *arguments: object) -> Function:
 
 def helper(function: Function) -> Function:
     """A compiled function that only kernels call. Calling it from Python would crash."""
+    return _compiled(function, "no_cpython_wrapper", **_for_short_loops())
+
+
+def vector_helper(function: Function) -> Function:
+    """A helper with long loops of its own."""
     return _compiled(function, "no_cpython_wrapper")
 
 
 def inlined(function: Function) -> Function:
     """A helper for an inner loop, where a call would cost more than its work."""
     return _compiled(function, "no_cpython_wrapper", "forceinline")
-
-
-def spliced(function: Function) -> Function:
-    """A helper with one caller, compiled as part of it.
-
-    Each level of calls optimises all the code below it again, which the first run waits for.
-    """
-    return _compiled(function, "no_cpython_wrapper", inline="always")

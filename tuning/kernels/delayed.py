@@ -14,7 +14,7 @@ import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import kernel, spliced
+from gainsmith.tuning.kernels.compile import vector_helper, vector_kernel
 from gainsmith.tuning.kernels.exact import exponential_less_identity
 from gainsmith.tuning.kernels.laws import cancellation, degree, in_scale, split
 from gainsmith.tuning.kernels.multiply import TILE, multiply
@@ -42,7 +42,7 @@ class DelayedPlant(NamedTuple):
     past_last_mean: float  # steps from the middle of the last one to the horizon
 
 
-@spliced
+@vector_helper
 def _series(law: Array, plant: DelayedPlant, with_control: bool) -> tuple[Array, int, float]:
     """M of dz/dt = M z, the place of the first integral, and a bound on the poles."""
     dynamics, outputs, order = plant.dynamics, plant.outputs, len(plant.dynamics)
@@ -83,7 +83,7 @@ def _series(law: Array, plant: DelayedPlant, with_control: bool) -> tuple[Array,
     return matrix, means, max(plant.fastest, plant.scale * root_scale(parts[DENOMINATOR]))
 
 
-@spliced
+@vector_helper
 def _block(change: Array, means: int, signals: int, step: float) -> tuple[Array, Array]:
     """As rows over [z, w in each step of a block]: z after it, and [step, signal] the means."""
     size = len(change)
@@ -104,7 +104,7 @@ def _block(change: Array, means: int, signals: int, step: float) -> tuple[Array,
     return leap, views
 
 
-@kernel
+@vector_kernel
 def respond(law: Array, plant: DelayedPlant, with_control: bool) -> Array:
     """The outputs and then the control, at t = 0, in the middle of each step, and at the horizon.
 
@@ -156,7 +156,7 @@ def respond(law: Array, plant: DelayedPlant, with_control: bool) -> Array:
     return values
 
 
-@kernel
+@vector_kernel
 def delayed_costs(
     laws: Array, out: Array, plant: DelayedPlant, first: int, t: Array, weights: Array, how: Scoring
 ) -> None:

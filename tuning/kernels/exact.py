@@ -11,9 +11,9 @@ import numpy as np
 
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.closing import close_loop
-from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, kernel, vector_helper
 from gainsmith.tuning.kernels.laws import cancellation, closes
-from gainsmith.tuning.kernels.multiply import multiply
+from gainsmith.tuning.kernels.multiply import TILE, multiply
 from gainsmith.tuning.kernels.scoring import CEILING, Scoring, score, unstable_cost
 from gainsmith.tuning.kernels.stability import (
     DEN,
@@ -47,7 +47,7 @@ class Experiment(NamedTuple):
     steps: int
 
 
-@helper
+@vector_helper
 def _double(change: Array, spare: Array) -> None:
     """From Φ - I to Φ² - I. Leaving I out keeps the slow modes' digits."""
     multiply(change, change, spare)
@@ -56,7 +56,7 @@ def _double(change: Array, spare: Array) -> None:
             change[i, j] = 2.0 * change[i, j] + spare[i, j]
 
 
-@spliced
+@vector_helper
 def exponential_less_identity(matrix: Array, step: float, fastest: float) -> Array:
     """Taylor's series to the ninth power, on a step short enough for it, then doubled."""
     size, halvings = len(matrix), 0
@@ -85,11 +85,11 @@ def exponential_less_identity(matrix: Array, step: float, fastest: float) -> Arr
     return change
 
 
-@spliced
+@vector_helper
 def _fill_stretch(
     change: Array, outputs: Array, state: Array, blocks: int, values: Array, at: int
 ) -> None:
-    """Write `blocks` + 1 blocks of samples from index `at`, and advance `state` by `blocks`."""
+    """Write `blocks` of samples and one more from index `at`, and advance `state` to that one."""
     size, signals = len(state), len(outputs)
     leap, spare = np.empty((size, size)), np.empty((size, size))
     rows, states = np.empty((BLOCK * signals, size)), np.empty((blocks + 1, size))
@@ -125,13 +125,22 @@ def _fill_stretch(
         for k in range(BLOCK):
             for j in range(size):
                 columns[j, k] = rows[k * signals + signal, j]
-        out = values[signal, at : at + len(states) * BLOCK].reshape((len(states), BLOCK))
-        multiply(states, columns, out)
+        end = at + blocks * BLOCK
+        multiply(states[:blocks], columns, values[signal, at:end].reshape((blocks, BLOCK)))
+        values[signal, end] = 0.0
+        for j in range(size):
+            values[signal, end] += outputs[signal, j] * states[blocks, j]
     for j in range(size):
         state[j] = states[blocks, j]
 
 
-@spliced
+@vector_helper
+def _fill_evenly(t: Array, weights: Array, start: float, step: float) -> None:
+    for k in range(len(t)):
+        t[k], weights[k] = start + step * np.int32(k), step
+
+
+@helper
 def sample(
     matrix: Array, outputs: Array, start: Array, horizon: float, steps: int, fastest: float
 ) -> tuple[Array, Array, Array]:
@@ -140,7 +149,8 @@ def sample(
     while step * fastest > (0.125 if levels else 0.5) and levels < 64:
         step, levels = step / 2.0, levels + 1
     total = steps + levels * stretch + 1
-    grid, values = np.empty((3, total)), np.empty((len(outputs), total + BLOCK))
+    padded = total - 1 + TILE  # so that each row starts where a vector can
+    grid, values = np.empty((3, padded)), np.empty((len(outputs), padded))
     state = grid[2, : len(start)]
     for j in range(len(start)):
         state[j] = start[j]
@@ -150,18 +160,17 @@ def sample(
         count = total - 1 - at if level == levels else stretch if level else 2 * stretch
         _fill_stretch(change, outputs, state, count // BLOCK, values, at)
         t, weights = grid[0, at : at + count + 1], grid[1, at : at + count + 1]
-        for k in range(count + 1):
-            t[k], weights[k] = time + step * np.int32(k), step
+        _fill_evenly(t, weights, time, step)
         for k in range(len(_GREGORY)):
             weights[k] = weights[-1 - k] = step * _GREGORY[k]
         weights[0] += shared_weight
         if level < levels:
             at, time, shared_weight, step = at + count, t[-1], weights[-1], 2.0 * step
             _double(change, np.empty(change.shape))
-    return grid[0], grid[1], values
+    return grid[0, :total], grid[1, :total], values
 
 
-@spliced
+@vector_helper
 def is_coarse(weights: Array, e: Array) -> bool:
     """Whether the signal rings with fewer than about 25 samples to a cycle."""
     middle, following, bend, size = e[1:], e[2:], 0.0, 0.0

@@ -18,7 +18,7 @@ from gainsmith.controllers.expansion import (
 )
 from gainsmith.controllers.oustaloup import Oustaloup
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, inlined, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, inlined, kernel
 
 ROWS = 3
 _LOST_TO_A_HIGHER_DERIVATIVE = 1e3  # as measured: its impulses at a step cancel as well
@@ -32,7 +32,7 @@ def degree(polynomial: Array) -> int:
     return top
 
 
-@spliced
+@helper
 def _cancel_origin(law: Array) -> None:
     """A gain of zero leaves a pole at s = 0 under a zero, which would count as unstable."""
     length = law.shape[1]
@@ -132,7 +132,7 @@ def closes(laws: Array, most_excess: int) -> bool:
     return True
 
 
-@spliced
+@helper
 def split(law: Array, scale: float) -> int:
     """Divide in place, for a law `in_scale`, and return its count of poles n.
 

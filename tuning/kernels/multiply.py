@@ -24,7 +24,7 @@ TILE = 4
 _FUSED = ("contract",)  # lets a product and a sum be one instruction
 
 
-def _emit_tile(columns: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _emit_tile(vectors: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     from llvmlite import ir
     from numba.core import cgutils
 
@@ -35,57 +35,63 @@ def _emit_tile(columns: int, context: Any, builder: Any, signature: Any, argumen
     first_row, column = arguments[3:]
     height, inner = cgutils.unpack_tuple(builder, left.shape)
     width = cgutils.unpack_tuple(builder, right.shape)[1]
-    vector = ir.VectorType(ir.DoubleType(), columns)
+    vector = ir.VectorType(ir.DoubleType(), TILE)
     lane_zero = ir.Constant(ir.IntType(32), 0)
-    all_lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), columns), None)
+    all_lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), TILE), None)
 
     def address(array: Any, row: Any, length: Any, offset: Any) -> Any:
         return builder.gep(array.data, [builder.add(builder.mul(row, length), offset)])
 
-    def tile_row(array: Any, row: Any) -> Any:
-        return builder.bitcast(address(array, row, width, column), vector.as_pointer())
+    def tile_row(array: Any, row: Any) -> list[Any]:
+        start = builder.bitcast(address(array, row, width, column), vector.as_pointer())
+        return [builder.gep(start, [column.type(k)]) for k in range(vectors)]
 
     # A row past the end is replaced by the tile's first, which is then computed twice.
     rows = [builder.add(first_row, first_row.type(k)) for k in range(TILE)]
     rows = [builder.select(builder.icmp_signed("<", row, height), row, first_row) for row in rows]
-    sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in rows]
+    zeros = ir.Constant(vector, None)
+    sums = [[cgutils.alloca_once_value(builder, zeros) for _ in range(vectors)] for _ in rows]
     with cgutils.for_range(builder, inner) as loop:
-        across = builder.load(tile_row(right, loop.index), align=8)
-        for row, total in zip(rows, sums, strict=True):
+        across = [builder.load(part, align=8) for part in tile_row(right, loop.index)]
+        for row, totals in zip(rows, sums, strict=True):
             factor = builder.load(address(left, row, inner, loop.index))
-            factors = builder.insert_element(ir.Constant(vector, None), factor, lane_zero)
-            product = builder.fmul(
-                builder.shuffle_vector(factors, factors, all_lane_zero), across, flags=_FUSED
-            )
-            builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
-    for row, total in zip(rows, sums, strict=True):
-        builder.store(builder.load(total), tile_row(out, row), align=8)
+            factors = builder.insert_element(zeros, factor, lane_zero)
+            factors = builder.shuffle_vector(factors, factors, all_lane_zero)
+            for part, total in zip(across, totals, strict=True):
+                product = builder.fmul(factors, part, flags=_FUSED)
+                builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
+    for row, totals in zip(rows, sums, strict=True):
+        for total, place in zip(totals, tile_row(out, row), strict=True):
+            builder.store(builder.load(total), place, align=8)
 
 
-def _tile_of(columns: int) -> Callable[..., None]:
-    """Fills the block of left @ right that starts at (row, column), TILE high and this wide."""
+def _tile_of(vectors: int) -> Callable[..., None]:
+    """Fills the block of left @ right that starts at (row, column), TILE by so many TILE."""
 
     @intrinsic
     def tile(_typing: Any, left: Any, right: Any, out: Any, row: Any, column: Any) -> Any:
         if all(one.layout == "C" and one.dtype == types.float64 for one in (left, right, out)):
             signature = types.void(left, right, out, types.intp, types.intp)
-            return signature, partial(_emit_tile, columns)
+            return signature, partial(_emit_tile, vectors)
         return None
 
     return tile
 
 
-# The wider one has enough sums under way to keep the processor's multipliers busy.
-_tile, _double_tile = _tile_of(TILE), _tile_of(2 * TILE)
+# The wider ones have enough sums under way to keep the processor's multipliers busy.
+_tile, _double_tile, _triple_tile = map(_tile_of, (1, 2, 3))
 
 
 def _multiply_in_tiles(left: Array, right: Array, out: Array) -> None:
     width = right.shape[1]
+    rest = width % (3 * TILE)
     for row in range(0, left.shape[0], TILE):
-        for column in range(0, width - TILE, 2 * TILE):
-            _double_tile(left, right, out, row, column)
-        if width % (2 * TILE):
-            _tile(left, right, out, row, width - TILE)
+        for column in range(0, width - rest, 3 * TILE):
+            _triple_tile(left, right, out, row, column)
+        if rest == 2 * TILE:
+            _double_tile(left, right, out, row, width - rest)
+        elif rest:
+            _tile(left, right, out, row, width - rest)
 
 
 def multiply(left: Array, right: Array, out: Array) -> None:
@@ -100,13 +106,17 @@ def multiply(left: Array, right: Array, out: Array) -> None:
 
 @cache
 def _tiles_work() -> bool:
-    # Whole numbers, so the product is exact; tiles of both widths, and one only partly filled.
-    left = np.arange(3.0 * (TILE + 1)).reshape(-1, 3)
-    right = np.arange(3.0 * 3 * TILE).reshape(3, -1)
-    out = np.zeros((len(left), 3 * TILE))
+    # Whole numbers, so the product is exact; tiles of each width, and one only partly filled.
+    left, works = np.arange(3.0 * (TILE + 1)).reshape(-1, 3), False
     with contextlib.suppress(Exception):
-        numba.njit(**compiler_options())(_multiply_in_tiles)(left, right, out)
-    works = np.array_equal(out, left @ right)
+        in_tiles = numba.njit(**compiler_options())(_multiply_in_tiles)
+
+        def is_right(width: int) -> bool:
+            right, out = np.arange(3.0 * width).reshape(3, -1), np.zeros((len(left), width))
+            in_tiles(left, right, out)
+            return np.array_equal(out, left @ right)
+
+        works = is_right(4 * TILE) and is_right(5 * TILE)
     if not works:
         logging.getLogger("gainsmith").info("This Numba needs a slower matrix product.")
     return works

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, kernel, vector_helper
 
 ABSOLUTE, SQUARED, DEMERIT, RISE_SETTLE, GAING, PEAK, RISE, SETTLING = range(8)
 SETTLING_SHARE = 0.02
@@ -35,22 +35,21 @@ def unstable_cost(growth: float) -> float:
     return UNSTABLE * (1.0 + 100.0 * math.log1p(growth))
 
 
-@helper
+@vector_helper
 def _absolute_integral(t: Array, weights: Array, e: Array, timed: float) -> float:
     """∫|e| dt, or ∫t|e| dt when `timed` is 1."""
-    total = 0.0
-    for k in range(len(t)):
-        total += weights[k] * abs(e[k]) * (timed * t[k] + 1.0 - timed)
-    # The corner of |e| at a zero costs the rule its order; Euler-Maclaurin gives it back.
-    t_next, e_next = t[1:], e[1:]
+    t_next, e_next, untimed = t[1:], e[1:], 1.0 - timed
+    total = weights[-1] * abs(e[-1]) * (timed * t[-1] + untimed)
     for k in range(len(t_next)):
-        product, swing = e[k] * e_next[k], abs(e_next[k] - e[k])
-        corner = (swing / 6.0 + product / swing) * (t_next[k] - t[k])
-        total += corner * (timed * 0.5 * (t[k] + t_next[k]) + 1.0 - timed) if product < 0.0 else 0.0
+        product, swing, step = e[k] * e_next[k], abs(e_next[k] - e[k]), t_next[k] - t[k]
+        factor = timed * t[k] + untimed
+        # The corner of |e| at a zero costs the rule its order; Euler-Maclaurin gives it back.
+        corner = (swing / 6.0 + product / swing) * step * (factor + 0.5 * timed * step)
+        total += weights[k] * abs(e[k]) * factor + (corner if product < 0.0 else 0.0)
     return total
 
 
-@helper
+@vector_helper
 def _squared_integral(t: Array, weights: Array, e: Array, timed: float) -> float:
     total = 0.0
     for k in range(len(t)):
@@ -145,7 +144,7 @@ def highest(t: Array, e: Array, sign: float) -> float:
     return _summit(t, e, k, sign)[1]
 
 
-@spliced
+@helper
 def _step_figure(t: Array, e: Array, step: float, how: Scoring) -> float:
     """The PEAK, RISE or SETTLING time of an output, from e, the output less `step`.
 
@@ -171,7 +170,7 @@ def _step_figure(t: Array, e: Array, step: float, how: Scoring) -> float:
     return time * (worst / band) ** 0.25
 
 
-@spliced
+@helper
 def _gaing(t: Array, e: Array, step: float, how: Scoring) -> float:
     """A loop that has come to rest off its set point is measured against where it rests."""
     offset, drift, final = e[-1], 0.0, step

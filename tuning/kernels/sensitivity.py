@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, inlined, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, inlined, kernel
 from gainsmith.tuning.kernels.laws import in_scale
 from gainsmith.tuning.kernels.stability import (
     DEN,
@@ -57,7 +57,7 @@ def _squared_size(ratio: Array, frequency: float) -> float:
     return (real / size) ** 2 + (imaginary / size) ** 2
 
 
-@spliced
+@helper
 def _peaks(
     loop: Array, grid: Array, turns: Array, delay: float, period: float, peaks: Array
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel, spliced
+from gainsmith.tuning.kernels.compile import helper, kernel
 from gainsmith.tuning.kernels.laws import closes, degree, in_scale
 
 DEN, NUM = range(2)
@@ -225,7 +225,7 @@ def _delayed_is_unstable(loop: Array, delay: float, period: float) -> bool:
     return count != 0.0
 
 
-@spliced
+@helper
 def _growth(loop: Array, delay: float, period: float) -> float:
     """0 for a stable loop; else the real part of its worst pole."""
     if delay == 0.0:

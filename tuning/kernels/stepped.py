@@ -21,7 +21,7 @@ from gainsmith.tuning.kernels.banks import (
     step_linear_laws,
     step_pids,
 )
-from gainsmith.tuning.kernels.compile import helper, inlined, kernel
+from gainsmith.tuning.kernels.compile import inlined, kernel, vector_helper
 from gainsmith.tuning.kernels.scoring import Scoring, score
 
 LANES = 32  # candidates side by side
@@ -58,7 +58,7 @@ def _apply(rows: Array, vector: Array, out: Array, lanes: int) -> None:
                     out[i, lane] += weight * vector[j, lane]
 
 
-@helper
+@vector_helper
 def _step_lanes(
     lanes: int, batch: Array, plant: SteppedPlant, how: Sampling, scheme: Scheme | None
 ) -> Array:

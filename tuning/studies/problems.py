@@ -7,7 +7,7 @@ from typing import Any
 from gainsmith.controllers.controller import Controller
 from gainsmith.optimizers.problems import CLASSICAL, SUITES, benchmark, is_benchmark
 from gainsmith.optimizers.problems.benchmark import Benchmark
-from gainsmith.plants.build import COMMON, from_recipe, plant
+from gainsmith.plants.build import COMMON, UnknownPlant, from_recipe, plant
 from gainsmith.plants.model import Plant
 from gainsmith.plants.presets import PRESETS, preset_of
 from gainsmith.tuning.analysis.costs import COSTS
@@ -89,9 +89,7 @@ def _resolved(source: object) -> str | Plant:
         return plant(LOOPS[source], name=source)
     try:
         return plant(source)
-    except ValueError as error:
-        if "unknown plant" not in str(error):
-            raise
+    except UnknownPlant:
         raise ValueError(f"unknown problem {source!r}; `gainsmith list` names them") from None
 
 

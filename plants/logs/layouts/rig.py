@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gainsmith.plants.digits import significant
 from gainsmith.plants.logs.log import Heater, Log
 from gainsmith.plants.logs.sheet import Sheet
 from gainsmith.plants.logs.table import table_of
@@ -23,7 +24,7 @@ def described(log: Log) -> Log:
         limits = stated["heater_min"], stated["heater_max"]
     period, steps = stated.get("period"), np.diff(named["time"].known)
     if period is None and steps.size:  # format 1 does not state it
-        period = float(f"{np.median(np.abs(steps)):.3g}")
+        period = significant(np.median(np.abs(steps)), 3)
     return replace(
         log,
         heaters=[Heater(named["heater"], named["temperature"], named.get("setpoint"), limits)],

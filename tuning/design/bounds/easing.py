@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gainsmith.controllers.controller import Role
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.margins import margins
 from gainsmith.tuning.design.bounds.pilot import Pilot
@@ -25,14 +26,10 @@ _LOOSER_MS = 1.5
 _WEAK, _MOST_MT_STEPS = 0.15, 3  # a share of the integral gain that Ms alone allows
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
-
-
 def eased(task: Task, requirement: Requirement, reached: float) -> Task:
     if not 0 < reached < math.inf:
         return task.without_limits(requirement.name)
-    limit = _rounded(reached * _ROOM if requirement.is_ceiling else reached / _ROOM)
+    limit = significant(reached * _ROOM if requirement.is_ceiling else reached / _ROOM, 3)
     return replace(task, limits={**task.limits, requirement.name: limit})
 
 
@@ -74,7 +71,7 @@ def _so_as_to_rest(task: Task, pilot: Pilot, attempt: Attempt) -> Pilot:
     trials = [task.without_limits(*lesser)] if task.limits.keys() & lesser else []
     if task.is_default(MS.name):
         looser = task.without_limits(*lesser)
-        ms = _rounded(_LOOSER_MS * task.limits[MS.name])
+        ms = significant(_LOOSER_MS * task.limits[MS.name], 3)
         trials.append(replace(looser, limits={**looser.limits, MS.name: ms}))
     return next((found for found in map(attempt, trials) if found.feasible), pilot)
 

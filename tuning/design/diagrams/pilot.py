@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gainsmith.controllers.controller import TERMS, TIMES, Role
+from gainsmith.plants.digits import significant
 from gainsmith.plants.model import Plant
 from gainsmith.tuning.analysis.diagrams.margins import sharing_a_sensor
 from gainsmith.tuning.analysis.diagrams.mistiming import SHARE, critical_delay
@@ -154,7 +155,7 @@ def _round_the_pilot(plant: Plant, task: Task, best: Mapping[str, float]) -> Tas
             reach = max(reach, 0.02 * unit(plant, task, name))
         elif role is not Role.INTEGRAL or not reach:
             reach = max(reach, _room_for(plant, task, name, best))
-        reach = float(f"{reach:.3g}")
+        reach = significant(reach, 3)
         if role is Role.FILTER:
             bounds[name] = (0.0, min(reach, high))
         elif best[name] < 0 or high <= 0:  # a bound may keep it off zero

@@ -24,8 +24,12 @@ from gainsmith.tuning.design.targeting import options_for
 from gainsmith.tuning.design.task import Request, Task
 
 
-def _by_loop(plant: Plant, given: object) -> Sequence[object]:
-    return shares_of(plant, given) if isinstance(given, Mapping) else [given] * plant.loops
+def _by_loop(plant: Plant, given: object, kind: type[Target]) -> Sequence[object]:
+    return (
+        shares_of(plant, given, [*kind.options()])
+        if isinstance(given, Mapping)
+        else [given] * plant.loops
+    )
 
 
 def with_targets(
@@ -34,8 +38,8 @@ def with_targets(
     """One for each loop, and the plant at their period."""
     kind, diagram = kind_of(request.get("target")), diagram_of(plant)
     options, in_use = (
-        _by_loop(plant, request.get("target_options") or {}),
-        _by_loop(plant, settings),
+        _by_loop(plant, request.get("target_options") or {}, kind),
+        _by_loop(plant, settings, kind),
     )
 
     def set_up(loop: int) -> Target:
@@ -70,7 +74,7 @@ def with_targets(
 def with_given_settings(
     plant: Plant, given: Mapping[str, object], targets: Sequence[Target]
 ) -> tuple[LoopControllers, dict[str, float]]:
-    shares, each = shares_of(plant, given), [*map(carried_out_by, targets)]
+    shares, each = shares_of(plant, given, [*targets[0].options()]), [*map(carried_out_by, targets)]
     gains = for_each_loop(
         plant, lambda k: named_gains(each[k], read_settings(targets[k], shares[k]))
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, kernel
+from gainsmith.tuning.kernels.compile import vector_helper, vector_kernel
 from gainsmith.tuning.kernels.diagrams.elimination import back_substitute, eliminate
 from gainsmith.tuning.kernels.laws import degree, in_scale, split, times_root
 from gainsmith.tuning.kernels.multiply import TILE, multiply
@@ -36,7 +36,7 @@ class OpenDiagram(NamedTuple):
     depth: int
 
 
-@helper
+@vector_helper
 def _give_lags(parts: Array, diagram: OpenDiagram) -> float:
     """Return their time in seconds, or 0. Each costs digits, so more of them must be longer."""
     missing, most = np.zeros(len(parts)), 0.0
@@ -52,7 +52,7 @@ def _give_lags(parts: Array, diagram: OpenDiagram) -> float:
     return lag / diagram.scale if most else 0.0
 
 
-@helper
+@vector_helper
 def _add(row: Array, weight: float, order: int, controls: Array, out: Array) -> None:
     """Add a multiple of a row over [x, u, other inputs] to one over z. `controls` gives u of z."""
     loops = len(controls)
@@ -65,7 +65,7 @@ def _add(row: Array, weight: float, order: int, controls: Array, out: Array) -> 
             out[j] += weight * row[order + loop] * controls[loop, j]
 
 
-@kernel
+@vector_kernel
 def close_diagram(laws: Array, diagram: OpenDiagram) -> tuple[Array, Array, int, float]:
     """M, the watched rows over z, the count of states, and the time of any lag that was added."""
     order, loops, others = len(diagram.dynamics), len(laws), len(diagram.inputs)
@@ -119,7 +119,7 @@ def close_diagram(laws: Array, diagram: OpenDiagram) -> tuple[Array, Array, int,
     return matrix, watched, states, lag
 
 
-@kernel
+@vector_kernel
 def fastest_pole(matrix: Array) -> float:
     """The eighth root of the norm of M⁸: a bound on the poles, whatever the states' units."""
     size = len(matrix)

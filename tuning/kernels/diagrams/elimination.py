@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gainsmith.tuning.kernels.compile import helper, inlined
+from gainsmith.tuning.kernels.compile import inlined, vector_helper
 
 Number = TypeVar("Number", np.float64, np.complex128)
 
@@ -23,7 +23,7 @@ def magnitude(value: complex) -> float:
     return math.sqrt(value.real * value.real + value.imag * value.imag)
 
 
-@helper
+@vector_helper
 def eliminate(matrix: NDArray[Number], columns: int, pivoting: bool) -> float:
     """Leave the pivots on the diagonal, and return the sign of the rows' permutation.
 
@@ -49,7 +49,7 @@ def eliminate(matrix: NDArray[Number], columns: int, pivoting: bool) -> float:
     return sign
 
 
-@helper
+@vector_helper
 def back_substitute(matrix: NDArray[Number]) -> None:
     """After `eliminate`: the columns right of the square part become the solutions."""
     size, columns = matrix.shape
@@ -64,7 +64,7 @@ def back_substitute(matrix: NDArray[Number]) -> None:
                     matrix[i, j] -= factor * matrix[k, j]
 
 
-@helper
+@vector_helper
 def has_gain_below(loop: NDArray[Number], limit: float) -> bool:
     """Whether the spectral radius of a square part with no negative entry is below `limit`.
 

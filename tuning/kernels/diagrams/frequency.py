@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, inlined, kernel
+from gainsmith.tuning.kernels.compile import inlined, vector_helper, vector_kernel
 from gainsmith.tuning.kernels.diagrams.elimination import (
     back_substitute,
     eliminate,
@@ -49,7 +49,7 @@ class CutPlant(NamedTuple):
     shift: float
 
 
-@helper
+@vector_helper
 def _without_dead_times(plant: CutPlant, s: complex) -> tuple[Complex, complex]:
     """The transfer matrix of the cut plant, and det(sI − A) over its reference."""
     rows, order = plant.rows, len(plant.corners)
@@ -72,7 +72,7 @@ def _without_dead_times(plant: CutPlant, s: complex) -> tuple[Complex, complex]:
     return gains, sign * cmath.exp(logarithm)
 
 
-@kernel
+@vector_kernel
 def tabulate(frequencies: Array, out: Complex, plant: CutPlant) -> None:
     """The plant as it is, EXACT; with nothing coming out of its dead times, RATIONAL; and a BOUND
     on the difference, whatever their phases. The last row of that is the difference's phase."""
@@ -107,7 +107,7 @@ def tabulate(frequencies: Array, out: Complex, plant: CutPlant) -> None:
                 entry[EXACT, i, j], entry[BOUND, i, j] = entry[RATIONAL, i, j] + delayed, bound
 
 
-@helper
+@vector_helper
 def with_references(laws: Array, plant: CutPlant) -> Array:
     """Each law made proper, with one more row: a stable polynomial of its denominator's size."""
     scaled = in_scale(laws, plant.scale)
@@ -158,7 +158,7 @@ def loop_matrix(laws: Complex, table: Complex, node: int, kind: int, out: Comple
         out[i, i] += laws[i, DENOMINATOR]
 
 
-@kernel
+@vector_kernel
 def sensitivities(
     laws: Array, out: Complex, plant: CutPlant, frequencies: Array, table: Complex
 ) -> None:

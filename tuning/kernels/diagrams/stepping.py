@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from gainsmith.controllers.sampled import Scheme
 from gainsmith.plants.model import Array
 from gainsmith.tuning.kernels.banks import Sampling, pid_bank, step_pids
-from gainsmith.tuning.kernels.compile import helper, inlined, kernel
+from gainsmith.tuning.kernels.compile import inlined, vector_helper, vector_kernel
 from gainsmith.tuning.kernels.diagrams.elimination import back_substitute, eliminate
 from gainsmith.tuning.kernels.multiply import TILE, multiply
 
@@ -57,7 +57,7 @@ class Pids(NamedTuple):
     steps_per_sample: int
 
 
-@kernel
+@vector_kernel
 def discretise(
     matrix: Array, rows: Array, step: float, fastest: float
 ) -> tuple[Array, Array, Array]:
@@ -105,7 +105,7 @@ def _first_arrival(size: int, channels: Channels) -> int:
     return size - others - 2 * len(channels.whole_steps)
 
 
-@kernel
+@vector_kernel
 def with_short_dead_times(rows: Array, means: Array, changes: Array, channels: Channels) -> Array:
     """What a dead time shorter than a step delivers depends on that very step. These rows take that
     in, so that z need hold only what comes from the step before."""
@@ -131,7 +131,7 @@ def with_short_dead_times(rows: Array, means: Array, changes: Array, channels: C
     return out
 
 
-@helper
+@vector_helper
 def _limit(rows: Array, channels: Channels, vector: Array, means: Array) -> None:
     """Set each excess, by Gauss and Seidel's method. A limiter's signal may depend on its own."""
     limits = channels.limits
@@ -172,7 +172,7 @@ def _of_one_loop(pids: Pids, loop: int) -> tuple[Sampling, Scheme]:
     )
 
 
-@helper
+@vector_helper
 def _banks(pids: Pids, experiments: int) -> tuple[Array, Array]:
     """For each loop its constants, and for each experiment and loop its memory."""
     loops = len(pids.gains)
@@ -188,7 +188,7 @@ def _banks(pids: Pids, experiments: int) -> tuple[Array, Array]:
     return constants, memory
 
 
-@kernel
+@vector_kernel
 def step_through(
     motion: Array, limited: Array, states: int, channels: Channels, pids: Pids | None
 ) -> Array:

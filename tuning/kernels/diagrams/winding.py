@@ -15,7 +15,7 @@ import numpy as np
 
 from gainsmith.controllers.expansion import DENOMINATOR, FEEDBACK, SETPOINT
 from gainsmith.plants.model import Array
-from gainsmith.tuning.kernels.compile import helper, inlined, kernel, spliced
+from gainsmith.tuning.kernels.compile import inlined, vector_helper, vector_kernel
 from gainsmith.tuning.kernels.diagrams.elimination import (
     back_substitute,
     eliminate,
@@ -46,7 +46,7 @@ _LONGEST_STRIDE, _MOST_STRIDES = 1.2, 50_000
 _LEAST_GROWTH = 1e-12
 
 
-@helper
+@vector_helper
 def _has_small_gain(laws: Complex, table: Complex, node: int, limit: float, work: Complex) -> bool:
     """Whether the gain round the dead times is below `limit`, whatever their phases."""
     loops = len(laws)
@@ -67,7 +67,7 @@ def _has_small_gain(laws: Complex, table: Complex, node: int, limit: float, work
     return has_gain_below(gain, limit) and not math.isnan(table[node, BOUND, -1, 0].real)
 
 
-@helper
+@vector_helper
 def _added_phase(laws: Complex, table: Complex, node: int, work: Complex) -> float:
     """What the dead times add to the phase of F, where their gain is small.
 
@@ -116,7 +116,7 @@ def _verdict(turned: float, hidden: int, steepest: float) -> float:
     return poles / max(steepest, 1e-6)
 
 
-@spliced
+@vector_helper
 def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden: int) -> float:
     """0 if stable. Else about the real part of the poles nearest the axis, times their count.
 
@@ -184,7 +184,7 @@ def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden:
     return FASTEST_GROWTH
 
 
-@kernel
+@vector_kernel
 def growth_rates(
     laws: Array, out: Array, plant: CutPlant, nodes: Array, table: Complex, hidden: int
 ) -> None:
