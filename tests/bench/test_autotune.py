@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import gainsmith
-from gainsmith.bench.autotune import design
 from gainsmith.bench.rig_file import changed, rig_text
 from gainsmith.hardware.log import read_log
 from gainsmith.hardware.settings import RigSettings, shipped_names
@@ -75,18 +74,12 @@ def test_a_seeded_rig_of_which_it_is_told_nothing(seed):
 
 
 @quick
-def test_a_slow_rig_is_tuned_as_if_continuous_and_guarded_by_its_model_later(drivers, monkeypatch):
-    def tune(model, **request):
-        periods.append(model.actuator.sample_time)
-        return gainsmith.tune(model, **request)
-
-    periods = []
-    monkeypatch.setattr(design, "tune", tune)
+def test_a_slow_rig_is_tuned_at_its_period_and_guarded_by_its_model_later(drivers):
     tclab = {"sample_time": 1, "heater_max": 100, "resolution": 0.32, "noise": 0}
     with gainsmith.rig(fast=True, models="0.65*exp(-3s)/((150s+1)(18s+1))", **tclab) as rig:
         done = rig.autotune(50, controller="2dof-pi", min_phase_margin=55)
         assert done.matched and done.model.time_constants == pytest.approx((150, 18), rel=0.05)
-        assert periods == [0] and done.result.plant.actuator.sample_time == 1
+        assert done.result.plant.actuator.sample_time == 1
         assert {*done.result.gains} == {"kp", "ki", "beta"}
         afresh = gainsmith.evaluate(done.result.plant, done.result.gains).margins
         assert done.result.margins == afresh and afresh.phase >= 55
