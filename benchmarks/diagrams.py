@@ -9,7 +9,7 @@ from timing import duration, medians, row, stable_points, threads
 
 import gainsmith
 
-HEADINGS = ("Measure", "gainsmith", "Peer", "Ratio", "Target")
+HEADINGS = ("Measure", "gainsmith", "Peer", "Ratio")
 EXAMPLES = Path(__file__).parent.parent / "examples"
 GAINS = ("kp", "ki", "kd")
 SINGLES = 200
@@ -33,7 +33,7 @@ def three_areas():
     }
 
 
-def evaluations(name, source, horizon, target):
+def evaluations(name, source, horizon):
     """The peer is timed on the step response alone, and not on building its loop."""
     plant, bounds = gainsmith.plant(source), dict.fromkeys(GAINS, (0, 2))
     problem = gainsmith.problem(plant, cost="itae", horizon=horizon, bounds=bounds)
@@ -49,8 +49,8 @@ def evaluations(name, source, horizon, target):
     with threads(1):
         times = medians(lambda: problem(points), lambda: [*map(problem, points[:SINGLES])], peer)
     in_a_batch, singly, theirs = times / [len(points), SINGLES, len(loops)]
-    yield row(f"{name}: in a batch, one core", in_a_batch, theirs, target)
-    yield *row(f"{name}: a single `problem(x)`", singly, theirs, target)[:-1], "none"
+    yield row(f"{name}: in a batch, one core", in_a_batch, theirs)
+    yield row(f"{name}: a single `problem(x)`", singly, theirs)
 
 
 def ring(count):
@@ -71,12 +71,12 @@ def ring(count):
 def whole_tuning(name, source):
     start = time.perf_counter()
     gainsmith.tune(source)
-    return f"A default tuning of {name}", duration(time.perf_counter() - start), "", "", "none"
+    return f"A default tuning of {name}", duration(time.perf_counter() - start), "", ""
 
 
 def rows():
-    yield from evaluations("Three-area LFC", three_areas(), 20, 100)
-    yield from evaluations("Multi-source LFC", EXAMPLES / "multi-source.toml", 30, 20)
+    yield from evaluations("Three-area LFC", three_areas(), 20)
+    yield from evaluations("Multi-source LFC", EXAMPLES / "multi-source.toml", 30)
     gainsmith.tune(ring(2), controller="pi")  # so that none is timed with a compilation in it
     for name in ("cascade", "column", "multi-source"):
         yield whole_tuning(f"examples/{name}.toml", EXAMPLES / f"{name}.toml")

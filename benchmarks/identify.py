@@ -1,20 +1,18 @@
-"""The time of `identify`, also in steps: python-control's `step_response` on 1,001 points."""
+"""The time of `identify`."""
 
 import tempfile
 from functools import partial
 from pathlib import Path
 
-import control
 import numpy as np
 from numpy.polynomial.polynomial import polyadd, polymul
 from scaling import log_of
 from scipy.signal import lfilter
-from timing import duration, medians
+from timing import in_steps
 
 import gainsmith
 
 HEADINGS = ("Log", "Time", "Steps")
-STEP = partial(control.step_response, control.tf([1], [1, 3, 3, 1]), np.linspace(0, 10, 1001))
 # A gain of 2, a lag of 100 rows and a dead time of 9, in powers of 1/z.
 PLANT = [0] * 10 + [0.02], [1, -0.99]
 
@@ -45,19 +43,14 @@ def saved(log, folder):
     return path
 
 
-def timed(name, job, repeats):
-    ours, ten_steps = medians(job, lambda: [STEP() for _ in range(10)], repeats=repeats)
-    return name, duration(ours), f"{10 * ours / ten_steps:,.0f}"
-
-
 def rows():
     for name, log in (
         ("a step from rest", step_test(settled_at=10)),
         ("a step, starting in motion", step_test(settled_at=60)),
         ("a closed loop", closed_loop(800, hold=400)),
     ):
-        yield timed(f"800 rows: {name}", partial(gainsmith.identify, log), 9)
+        yield in_steps(f"800 rows: {name}", partial(gainsmith.identify, log))
     with tempfile.TemporaryDirectory() as folder:
-        yield timed("1,000,000 rows of CSV: many steps", log_of(1_000_000, folder), 1)
+        yield in_steps("1,000,000 rows of CSV: many steps", log_of(1_000_000, folder), 1)
         path = saved(closed_loop(1_000_000, hold=5000), folder)
-        yield timed("1,000,000 rows of CSV: a closed loop", partial(gainsmith.identify, path), 1)
+        yield in_steps("1,000,000 rows of CSV: a closed loop", partial(gainsmith.identify, path), 1)

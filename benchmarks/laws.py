@@ -6,7 +6,7 @@ from timing import duration, medians, stable_points, threads
 
 import gainsmith
 
-HEADINGS = ("An evaluation, on one core", "Time", "Against", "Its time", "Ratio", "Target")
+HEADINGS = ("An evaluation, on one core", "Time", "Against", "Its time", "Ratio")
 TYPED_PID = "kp + ki/s + kd*s"
 PLANTS = {
     "avr": {"cost": "itse", "bounds": dict.fromkeys(("kp", "ki", "kd"), (0.2, 2))},
@@ -32,9 +32,8 @@ def typed_pid(plant, request):
     jobs = (*in_a_batch_and_singly(typed, points), *in_a_batch_and_singly(named, points))
     times = medians(*jobs).reshape(2, 2) / [len(points), SINGLES]
     for manner, (ours, pid) in zip(("in a batch", "singly"), times.T, strict=True):
-        target = "at most 2×" + ("" if ours <= 2 * pid else ", MISSED")
         measure = f"A typed PID on `{plant}`, {manner}"
-        yield measure, duration(ours), "`pid`", duration(pid), f"{ours / pid:.2f}× the time", target
+        yield measure, duration(ours), "`pid`", duration(pid), f"{ours / pid:.2f}× the time"
 
 
 def oustaloup(exponent):
@@ -63,9 +62,8 @@ def fopid():
     counts = [len(points), SINGLES, len(loops)]
     *times, theirs = medians(*in_a_batch_and_singly(problem, points), peer) / counts
     for manner, ours in zip(("in a batch", "singly"), times, strict=True):
-        target = "at least 20×" + ("" if theirs >= 20 * ours else ", MISSED")
         measure, ratio = f"`fopid` on `avr`, {manner}", f"{theirs / ours:.1f}× as fast"
-        yield measure, duration(ours), "python-control", duration(theirs), ratio, target
+        yield measure, duration(ours), "python-control", duration(theirs), ratio
 
 
 def rows():

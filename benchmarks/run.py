@@ -8,6 +8,8 @@ from importlib.metadata import version
 
 PARTS = (
     "speed",
+    "own_plants",
+    "identify",
     "laws",
     "diagrams",
     "scaling",

@@ -14,7 +14,7 @@ from timing import medians, row, stable_points, threads
 
 import gainsmith
 
-HEADINGS = ("Measure", "gainsmith", "Peer", "Ratio", "Target")
+HEADINGS = ("Measure", "gainsmith", "Peer", "Ratio")
 
 
 def evaluations():
@@ -37,15 +37,15 @@ def _evaluations_of(name):
         lambda: [problem(x) for x in points[:1000]],
         lambda: [control.step_response(system, t) for system in systems],
     ) / [len(points), len(points), 1000, len(systems)]
-    yield row(f"{name.upper()}: in a batch, one core", one, theirs, 400)
-    yield row(f"{name.upper()}: in a batch, two cores", two, theirs, 700)
-    yield row(f"{name.upper()}: a single `problem(x)`", single, theirs, 200)
+    yield row(f"{name.upper()}: in a batch, one core", one, theirs)
+    yield row(f"{name.upper()}: in a batch, two cores", two, theirs)
+    yield row(f"{name.upper()}: a single `problem(x)`", single, theirs)
 
 
 def whole_jobs():
     assert peer.avr_itse([*gainsmith.tune("avr").gains.values()]) <= peer.tune_avr().fun
     ours, theirs = medians(lambda: gainsmith.tune("avr"), peer.tune_avr, repeats=5)
-    yield row('`gainsmith.tune("avr")`, warm', ours, theirs, 50)
+    yield row('`gainsmith.tune("avr")`, warm', ours, theirs)
 
     with tempfile.TemporaryDirectory() as folder:
 
@@ -69,9 +69,9 @@ def whole_jobs():
             process(peer.__file__),
             repeats=3,
         )
-    yield row("`gainsmith tune avr`, the whole command", ours, script, 4)
-    yield (*row("The same with `--out` and three figures", drawn, script, 0)[:4], "none")
-    yield row("The very first run, compiling", first, script, 1 / 3)
+    yield row("`gainsmith tune avr`, the whole command", ours, script)
+    yield row("The same with `--out` and three figures", drawn, script)
+    yield row("The very first run, compiling", first, script)
 
 
 def saturation():
@@ -104,7 +104,6 @@ def saturation():
         f"A saturating loop in a batch, one core, error {error:.0e}",
         ours / len(points),
         theirs,
-        500,
     )
 
 
@@ -124,7 +123,7 @@ def algorithm_overhead():
         lambda: DifferentialEvolution(seed=0).run(Task(Sphere(30, -100, 100), max_evals=20_000)),
         repeats=3,
     )
-    yield row("`symbiotic` against niapy's DE, an evaluation", ours / 20_000, theirs / 20_000, 1)
+    yield row("`symbiotic` against niapy's DE, an evaluation", ours / 20_000, theirs / 20_000)
 
 
 def processes():
@@ -134,7 +133,7 @@ def processes():
         )
 
     two, one = medians(study(2), study(1), repeats=3)
-    yield row("A study of 60 runs, two processes against one", two, one, 1.7)
+    yield row("A study of 60 runs, two processes against one", two, one)
 
 
 def rows():

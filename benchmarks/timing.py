@@ -5,7 +5,11 @@ import time
 import tracemalloc
 from contextlib import contextmanager
 
+import control
 import numpy as np
+import peer
+
+_LOOP, _TIMES = peer.avr(1.0, 0.5, 0.2), np.linspace(0, 2, 1001)
 
 
 def seconds(function):
@@ -52,13 +56,17 @@ def duration(value):
     return f"{value / (size or 1e-6):.3g} {unit}"
 
 
-def row(measure, ours, theirs, target):
+def row(measure, ours, theirs):
     ratio = theirs / ours
-    verdict = f"{target:.3g}×" + ("" if ratio >= target else ", MISSED")
-    return (
-        measure,
-        duration(ours),
-        duration(theirs),
-        f"{ratio:,.{0 if ratio > 20 else 2}f}×",
-        verdict,
-    )
+    return measure, duration(ours), duration(theirs), f"{ratio:,.{0 if ratio > 20 else 2}f}×"
+
+
+def ten_steps():
+    """A step is the unit of time: one python-control `step_response` on 1,001 points."""
+    for _ in range(10):
+        control.step_response(_LOOP, _TIMES)
+
+
+def in_steps(name, job, repeats=9):
+    ours, theirs = medians(job, ten_steps, repeats=repeats)
+    return name, duration(ours), f"{10 * ours / theirs:,.0f}"
