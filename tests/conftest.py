@@ -14,7 +14,6 @@ _YIELDING = pytest.StashKey[bool]()
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "real_time: mostly waits for a device or a clock")
     # One worker more than was asked for, so that no core idles while those tests wait.
     if (config.getoption("numprocesses", None) or 0) > 1:
         config.option.tx.append("popen")

@@ -17,6 +17,7 @@ def named(paths):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
 
 
+@pytest.mark.slow
 @named([page for page in PAGES if BLOCK.search(page.read_text("utf-8"))])
 def test_each_command_of_a_page_works(path, cli):
     shutil.copytree(ROOT / "examples", "examples")
@@ -43,6 +44,7 @@ def test_each_link_leads_somewhere(path):
             ]
 
 
+@pytest.mark.slow
 @named(sorted((ROOT / "examples").glob("*.py")))
 def test_each_example_script_runs(path, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)

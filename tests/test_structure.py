@@ -122,6 +122,7 @@ def unpacked(tmp_path_factory):
     return site
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_source_and_data_file(unpacked):
     for folder in MAY_IMPORT:
         for path in shipped(folder):
@@ -142,6 +143,7 @@ def test_the_page_finds_the_examples_in_the_wheel(unpacked, tmp_path):
     assert ours and found == {unpacked / "gainsmith" / "examples" / path.name for path in ours}
 
 
+@pytest.mark.slow
 def test_the_cache_lies_outside_the_install_and_follows_an_edit_to_a_helper(unpacked, tmp_path):
     script = """
 import logging; logging.basicConfig(level="INFO")

@@ -50,6 +50,7 @@ def test_every_example_and_preset_opens(ask):
             assert ask({"job": "plant", "source": {"kind": kind, "value": value}})["plant"]["name"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "request_",
     [

@@ -10,6 +10,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from support import missing
 
+pytestmark = pytest.mark.slow
+
 CHEAP = "1/(s+1)^3"
 
 

@@ -80,6 +80,7 @@ def test_a_job_stops_before_it_has_any_progress_to_report(server):
     assert "progress" in server.answer(job)
 
 
+@pytest.mark.slow
 def test_a_worker_that_will_not_stop_is_replaced_and_one_that_dies_is_reported(server):
     with server.job(ENDLESS) as messages:
         until(messages, "progress")
@@ -91,6 +92,7 @@ def test_a_worker_that_will_not_stop_is_replaced_and_one_that_dies_is_reported(s
         assert "ended unexpectedly" in until(messages, "error")["error"]["words"]
 
 
+@pytest.mark.slow
 @posix_only
 def test_ctrl_c_in_the_middle_of_compiling_leaves_nothing_behind(tmp_path):
     (temporary := tmp_path / "temporary").mkdir()

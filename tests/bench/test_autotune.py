@@ -21,6 +21,7 @@ def saved(folder):
     return {path.relative_to(folder).as_posix() for path in Path(folder).rglob("*.*")}
 
 
+@pytest.mark.slow
 def test_one_command_saves_every_stage_for_the_other_commands(cli):
     outcome = cli("rig autotune --setpoint 40 --fast --max-ms 1.4 --out a")
     document = json.loads(Path("a/result.json").read_text())
@@ -100,6 +101,7 @@ def test_a_large_overshoot_that_nobody_asked_for_is_tuned_away(drivers):
     assert done.matched and done.hold.temperature.max() < 35 + 1.3
 
 
+@pytest.mark.slow
 @quick
 @pytest.mark.parametrize(
     ("words", "cause", "has_model"),

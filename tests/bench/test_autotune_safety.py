@@ -128,6 +128,7 @@ def at_the(moment, action):
     return watch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_each_fault_in_each_stage(start, moment, fault):
@@ -143,6 +144,7 @@ def test_a_sensor_without_noise_that_freezes(start, moment):
     assert_stopped_for("frozen", done, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("job", ["attempt", "design"])
 def test_each_fault_while_it_fits_or_tunes(start, busy_rig, monkeypatch, job, fault):

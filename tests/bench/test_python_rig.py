@@ -190,6 +190,7 @@ def test_the_users_own_exception_reaches_them(rig, error):
     assert type(error).__name__ in json.loads(Path("out/result.json").read_text())["fault"]
 
 
+@pytest.mark.slow
 @quick
 @pytest.mark.parametrize("how", ["blocks", "spins"])
 @pytest.mark.real_time
@@ -348,6 +349,7 @@ ENDINGS = {
 }
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.real_time

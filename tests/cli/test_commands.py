@@ -14,6 +14,7 @@ STEP = {"final_value", "rise_time", "settling_time", "overshoot", "undershoot"}
 MARGINS = {"gain", "phase", "delay", "ms", "mt", "crossover", "phase_crossover"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", ["avr", "lfc", "hfe", "-2*exp(-3s)/(10s+1)"])
 def test_tune_saves_all_that_is_needed_to_run_again(cli, plant):
     first = cli(f"tune {plant} --budget 600 --seed 3 --json --out a")
@@ -118,6 +119,7 @@ def test_a_box_with_nothing_stable_exits_1(cli):
     assert outcome.status == 1 and "no stable gains" in outcome.err
 
 
+@pytest.mark.slow
 @posix_only
 def test_ctrl_c_saves_the_best_so_far(tmp_path):
     script = f"""

@@ -40,6 +40,7 @@ def costs(outcome):
     return [run["cost"] for run in outcome.json["runs"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [
@@ -57,6 +58,7 @@ def test_the_answer_is_printed_and_the_rerun_is_free(cli, words):
     assert (again.status, again.json) == (0, full.json)
 
 
+@pytest.mark.slow
 def test_force_keeps_the_earlier_result_until_the_new_one_is_whole(cli):
     cli("evaluate hfe --gains kp=0.3,ki=0.05 --out a")
     earlier = contents("a")
@@ -78,6 +80,7 @@ def test_files_are_put_back_when_a_later_one_cannot_take_its_place(tmp_path):
     assert contents(tmp_path) == {old: b"later", new: b"later"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("room", "named"), [(0, "study.json"), (1500, "runs.jsonl"), (15_000, "figures")]
 )
@@ -116,6 +119,7 @@ def test_reproduce_prints_its_figures(cli, tmp_path, monkeypatch):
     assert cli("reproduce squirrel --jobs 1 --json --out a").json == full.json
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_files_are_saved_though_the_answer_cannot_be_printed(tmp_path):
     with Path("/dev/full").open("w") as full:

@@ -131,6 +131,7 @@ def test_missing_limits_are_named_on_stderr_in_json_and_in_the_header(cli, to, c
     assert not limited.err and "WARNING" not in limited.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loop", "options", "words"),
     [

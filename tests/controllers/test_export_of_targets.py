@@ -19,6 +19,7 @@ SETTINGS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "settings"), SETTINGS)
 @pytest.mark.parametrize("rate_limit", [np.inf, 8])
 def test_the_code_gives_the_targets_response(deploy, target, settings, rate_limit):

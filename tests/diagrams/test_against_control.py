@@ -55,6 +55,7 @@ def test_each_loops_margins(seed, delayed):
     assert result.margins.ms == max(one.margins.ms for one in result.loops)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delayed", [False, True])
 def test_stability_is_that_of_the_poles(delayed):
     rng, verdicts = np.random.default_rng(1), []

@@ -89,6 +89,7 @@ def test_mid_ranging_is_no_square_plant():
     assert result.relative_gains is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["standard", "siemens", "simple-pid"])
 def test_settings_read_back(cli, target):
     ranged = f"--set u_min=-5,u_max=5,sample_time=1 --for {target}"
@@ -104,3 +105,14 @@ def test_settings_read_back(cli, target):
         text = ", ".join(f"{name}={value}" for name, value in tuned.to_dict()["settings"].items())
     again = cli(f"evaluate --json {ranged} --gains", text, COLUMN)
     assert {name: again.json["gains"][name] for name in tuned.gains} == pytest.approx(tuned.gains)
+
+
+def test_an_option_that_ends_in_a_digit_is_not_taken_for_a_loops():
+    diagram = {
+        "equations": {"y": "2/((100s+1)(10s+1))*u"},
+        "setpoints": {"r": 1},
+        "loops": [{"drives": "u", "measures": "y", "setpoint": "r", "u_min": 0, "u_max": 100}],
+    }
+    settings = {"P": 10, "I": 0.1, "D": 20}
+    result = gainsmith.evaluate(diagram, settings, target="marlin", target_options={"PID_K1": 0.5})
+    assert result.loops[0].settings["PID_K1"] == 0.5

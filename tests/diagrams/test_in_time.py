@@ -9,6 +9,7 @@ from drawn import CASCADE, COLUMN, COLUMN_PI, areas, loop, single
 from support import limited_lfc
 
 
+@pytest.mark.slow
 def test_a_rate_limit_and_a_dead_band_agree_with_an_integrator():
     diagram = areas(2, [(1, 2)], load=0.01)
     for k in (1, 2):
@@ -26,6 +27,7 @@ def test_a_rate_limit_and_a_dead_band_agree_with_an_integrator():
         )
 
 
+@pytest.mark.slow
 def test_a_loop_that_cycles_at_its_limit_is_not_stable():
     diagram = single("valve/(s(s+1))", equations={"valve": "clip((u - valve)/0.1, 0.05)/s"})
     result = gainsmith.evaluate(diagram, {"kp": 2, "ki": 0.5})

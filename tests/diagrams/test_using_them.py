@@ -27,6 +27,7 @@ CROSSED = {
 }
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_drawn_opened_and_run_again(cli):
     printed = cli(
         "tune --controller pi --current Kp1=0.244,Ti1=0.134,Kp2=0.015,Ti2=0.716 --out tuned",
@@ -90,6 +91,7 @@ def test_each_loop_may_have_its_own_controller():
     assert [one.controller for one in result.loops] == ["p", "pi"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controller", ["lead-lag", "pidd2", "tid", "k*(s+z)/s"])
 def test_a_law_costs_the_same_as_on_the_plain_plant(controller):
     text, request = "exp(-0.3s)/(s+1)^3", {"controller": controller, "cost": "itae", "horizon": 20}
@@ -116,6 +118,7 @@ def test_shared_gains_and_any_optimizer_reach_the_presets_optimum():
     assert len(gainsmith.problem(areas(2, [(1, 2)]), per_area=True, **request).names) == 6
 
 
+@pytest.mark.slow
 def test_a_study_compares_controllers_on_a_diagram(cli):
     outcome = cli(
         "compare --controllers pi,pid --runs 2 --budget 400 --jobs 1 --json --out study", CASCADE
@@ -131,6 +134,7 @@ def test_a_bad_pairing_is_named_with_a_better_one():
     assert "Pair v with a, and u with b" in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_a_predictor_is_tuned_to_survive_an_error_in_its_dead_time():
     gains = gainsmith.tune(SMITH).gains
     for delay in (4.5, 5.5):
@@ -139,6 +143,7 @@ def test_a_predictor_is_tuned_to_survive_an_error_in_its_dead_time():
     assert bold.margins.ms < 2 and "dead time of 5 s is 10 % off" in bold.warnings[0]
 
 
+@pytest.mark.slow
 def test_an_outer_loop_keeps_its_integral_though_no_load_needs_it():
     result = gainsmith.tune(CASCADE, response_time=10)
     assert result.loops[1].margins.crossover <= 0.2 and result.step.settling_time < 100
@@ -159,6 +164,7 @@ def test_limits_hold_over_an_uncertain_parameter():
     )
 
 
+@pytest.mark.slow
 def test_a_target_gets_each_loops_settings_and_reads_them_back():
     plant = gainsmith.plant(COLUMN, sample_time=1, u_min=-5, u_max=5)
     result = gainsmith.tune(plant, target="simple-pid", controller="pi", budget=50)

@@ -53,6 +53,7 @@ def step(bus, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.real_time
 def test_after_sigkill_the_module_cuts_the_heater_within_3_s_and_the_next_run_heats(tmp_path):
     with Dcon() as device:

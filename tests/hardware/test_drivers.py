@@ -84,6 +84,7 @@ def test_it_heats_within_range_and_never_by_nan(bench):
     assert bench.duct.heater == 0
 
 
+@pytest.mark.slow
 def test_it_holds_a_set_point_and_ends_off(bench):
     bench.rig.settings.values.update(frozen_seconds=5, warming_seconds=20)
     outcome = bench.run(9, setpoint=26)
@@ -159,6 +160,7 @@ def test_one_bad_reply_is_retried_and_never_taken_for_a_reading(bench, how):
         assert rig.retries_used >= 1
 
 
+@pytest.mark.slow
 @serial_only
 def test_when_replies_stop_the_order_to_switch_off_still_goes_out(bench):
     outcome = bench.run(30, once_heating(bench, lambda: setattr(bench.device, "mute", True)))
@@ -167,6 +169,7 @@ def test_when_replies_stop_the_order_to_switch_off_still_goes_out(bench):
     assert bench.duct.heater == 0
 
 
+@pytest.mark.slow
 @serial_only
 def test_a_cut_cable_is_survived_by_a_watchdog_and_owned_up_to_by_the_others(bench):
     outcome = bench.run(30, once_heating(bench, lambda: setattr(bench.device, "cut", True)))

@@ -20,7 +20,7 @@ from gainsmith.hardware.rig import Clock, RigFault
 from gainsmith.hardware.settings import SKETCH, RigSettings
 from support import COMMAND, HFE, missing, wait_for
 
-pytestmark = pytest.mark.real_time
+pytestmark = [pytest.mark.real_time, pytest.mark.slow]
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 PACKAGES = "simavr libsimavr-dev libelf-dev gcc-avr avr-libc arduino-core-avr"
 

@@ -39,6 +39,7 @@ def test_nor_does_any_other_fault_before_the_first_row(cli):
     assert cli(STEP).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [3000, 15_000], ids=["some rows", "all but the figure"])
 def test_a_log_with_rows_is_kept_and_the_way_on_is_named(cli, step_with_room_for, room):
     full, log = step_with_room_for(room), Path("a/log.csv")

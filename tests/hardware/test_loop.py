@@ -44,6 +44,7 @@ def test_the_rig_runs_the_controller_that_the_simulator_steps(run):
     assert recording.column("predicted") == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [
@@ -95,6 +96,7 @@ def test_a_late_sample_is_counted_and_the_rest_keep_their_times(run):
     assert outcome.recording.column("time")[-1] == pytest.approx(9.95)
 
 
+@pytest.mark.slow
 def test_each_row_is_on_disk_at_once_and_memory_stays_flat(run, tmp_path, monkeypatch):
     monkeypatch.setattr(trace, "_MOST_ROWS", 1000)
     sizes = {}

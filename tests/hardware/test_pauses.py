@@ -121,6 +121,7 @@ def test_a_paused_loop_logs_what_the_heater_got_and_resumes_without_a_kick(run, 
     assert temperatures[-20:].mean() == pytest.approx(35, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("at", "seconds"), [(10, 6), (30, 6), (40, 6), (30, 1.5), (30, 0.3)])
 def test_a_paused_relay_test_still_finds_the_ultimate_point(run, uno, at, seconds):
     host, relay = PausedHost(at, seconds), RelayTest(uno, None, 0.25)

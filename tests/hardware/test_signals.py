@@ -12,6 +12,7 @@ from support import COMMAND, posix_only, wait_for
 pytestmark = [posix_only, pytest.mark.real_time]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP", "stdout", "disk"])
 def test_the_heater_goes_off_on_a_board_that_cannot_do_it_alone(how, tmp_path, monkeypatch):
     import resource

@@ -73,6 +73,7 @@ def test_a_bad_link_setting_is_named(changes, cause):
         RigSettings("modbus", **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -108,6 +109,7 @@ def test_each_tclab_firmware_heats_and_goes_off(version, level):
         assert device.heater == 0
 
 
+@pytest.mark.slow
 def test_a_blower_that_refuses_casts_no_doubt_on_the_heater(cli, modbus):
     modbus.blower_refuses = True
     outcome = cli("rig off --rig modbus --json --port", modbus.port)
@@ -116,6 +118,7 @@ def test_a_blower_that_refuses_casts_no_doubt_on_the_heater(cli, modbus):
     assert "the heater is off, but the blower could not be switched" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_run_whose_blower_refuses_ends_with_the_heater_confirmed_off(modbus, tmp_path):
     def refuse(_):
         modbus.blower_refuses = True

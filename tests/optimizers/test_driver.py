@@ -34,6 +34,7 @@ def recorded(case, **keywords):
     return found, np.array(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_optimizer_keeps_the_contract(method, case):

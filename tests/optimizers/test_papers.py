@@ -5,6 +5,8 @@ import pytest
 
 import gainsmith
 
+pytestmark = pytest.mark.slow
+
 
 def runs(method, name, budget, seeds, **keywords):
     problems = [

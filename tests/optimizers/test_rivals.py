@@ -29,6 +29,7 @@ class Sphere(Problem):
         return float(x @ x)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", niapy_classes())
 def test_a_niapy_class_tries_the_very_points_that_it_tries_at_home(name):

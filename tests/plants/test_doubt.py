@@ -31,6 +31,7 @@ def trial():
     return runpy.run_path(str(ROOT / "benchmarks" / "trust.py"))
 
 
+@pytest.mark.slow
 def test_no_made_up_log_has_the_wrong_sign_in_silence(trial):
     outcomes = [trial["tried"](trial["open_loop"](seed)) for seed in range(50)]
     assert all(one.found for one in outcomes)

@@ -58,6 +58,7 @@ def test_the_errors_are_those_of_every_row():
     assert stated == pytest.approx(least[:3], rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_load_is_found_among_many_steps_of_a_closed_loop():
     (b, a), top, bottom = first_order(50, 5), [1.5, -1.47], [1, -1]
     setpoint = T // 2000 % 2

@@ -65,6 +65,7 @@ def test_a_plant_of_another_form_under_a_sine_keeps_the_start_that_was_given():
     assert untold.gain > 0 or "sign of the gain is in doubt" in untold.warnings[0]
 
 
+@pytest.mark.slow
 def test_no_made_up_log_in_motion_has_the_wrong_sign_in_silence():
     trial = runpy.run_path(str(ROOT / "benchmarks" / "trust.py"))
     truths = [trial["in_motion"](seed) for seed in range(8)]

@@ -48,6 +48,7 @@ def test_thinning_keeps_a_spike():
     assert len(t) < 6000 and kept.max() == 7
 
 
+@pytest.mark.slow
 def test_a_users_name_stays_text_in_every_file(tmp_path):
     study = gainsmith.compare(
         [gainsmith.plant("hfe", name=NAME), "sphere:2"],

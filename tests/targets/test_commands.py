@@ -59,6 +59,7 @@ def test_what_is_no_list_of_settings_is_refused(text):
         pasted_settings(text, "arduino-pid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "current", "begins"),
     [
@@ -101,6 +102,7 @@ def test_what_is_printed_can_be_pasted_back(cli, target, gains):
     assert (again["settings"], again["gains"]) == (first["settings"], first["gains"])
 
 
+@pytest.mark.slow
 def test_the_present_tuning_and_the_new_one_come_from_one_command(cli):
     judged = cli("evaluate --for arduino-pid --gains Kp=20,Ki=0.5,output_max=255", OVEN).out
     command = shlex.split(

@@ -14,6 +14,7 @@ def pasted(result):
     return from_pasted_code(gainsmith.export(result, "settings"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", LIBRARIES)
 @pytest.mark.parametrize(
     ("gain", "settings", "saturates"),

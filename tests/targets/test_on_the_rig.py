@@ -62,6 +62,7 @@ def test_settings_for_another_range_are_warned_of_or_refused(cli):
     assert "cannot switch the heater off" in cli("rig run --result tuned --setpoint 30 --fast").err
 
 
+@pytest.mark.slow
 def test_autotune_tunes_and_holds_under_a_target(cli):
     done = cli("rig autotune --setpoint 40 --fast --for klipper --controller pi --json --out auto")
     assert done.status == 0 and done.json["matched"] and "set aside" not in done.err

@@ -65,6 +65,7 @@ def test_a_hot_end_is_tuned_for_its_stated_cold_start(target, make, period, full
     assert result.margins.ms <= 1.6016 and "max_cold_overshoot" not in result.task.limits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["siemens", "simulink", "standard", "series", "band"])
 def test_the_figures_are_those_of_the_rounded_settings(target):
     plant = gainsmith.plant("2*exp(-2s)/((20s+1)(9s+1))", u_min=0, u_max=10, setpoint_step=6)
@@ -151,6 +152,7 @@ def test_an_unstable_plant_keeps_its_integral_and_is_said_to_overshoot():
     assert any(one.startswith("The overshoot is") for one in result.warnings)
 
 
+@pytest.mark.slow
 def test_marlin_pays_nothing_for_a_cold_start_that_it_would_still_miss():
     plant = gainsmith.plant("0.5*exp(-4s)/(20s+1)", u_min=0, u_max=127, operating_input=20)
     limits = {"max_ms": 2.0, "max_mt": 1.68, "max_overshoot": 14.4}
@@ -161,6 +163,7 @@ def test_marlin_pays_nothing_for_a_cold_start_that_it_would_still_miss():
     assert result.load.iae < 1.1 * free.load.iae
 
 
+@pytest.mark.slow
 def test_marlin_gets_to_a_stated_set_point_even_if_ms_must_give_way():
     own, period = lags(3, 100), 0.16384
     plant = gainsmith.plant(own, delay=24 * period, u_min=0, u_max=100, setpoint_step=200)

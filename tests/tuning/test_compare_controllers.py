@@ -86,6 +86,7 @@ def test_rank_tests_are_shown_only_as_those_of_optimizers(cli):
     assert "Pair by pair (of the optimizers, not the controllers)" in both
 
 
+@pytest.mark.slow
 def test_the_files_hold_a_formula_as_text_and_the_study_resumes(cli):
     command = "compare avr --runs 2 --budget 100 --jobs 1 --out study --bound k=0:9,z=0:3,p=0:30"
     first = cli(command, "--controllers", f"pid,-{LEAD}*-1")
@@ -107,6 +108,7 @@ def test_the_files_hold_a_formula_as_text_and_the_study_resumes(cli):
     assert "cannot be resumed" in cli(command, "--controllers", f"pi,{LEAD}").err
 
 
+@pytest.mark.slow
 def test_a_controller_with_no_stable_gains_leaves_the_others_their_table(cli):
     outcome = cli("compare unstable --controllers p,pd --runs 2 --budget 300 --jobs 1 --out study")
     p, pd = json.loads(Path("study/result.json").read_text("utf-8"))["controllers"]

@@ -168,6 +168,7 @@ def test_a_generation_rate_limit_agrees_with_scipy(gains, law):
     assert found == pytest.approx(expected, abs=1e-3 * abs(expected).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controller", ["p", "i", "pd", "pidd2", "fopid", "tid", "lead-lag", LEAD])
 def test_each_controller_goes_through_every_call(controller, tmp_path):
     request = {"controller": controller, "bounds": LEAD_BOUNDS if controller == LEAD else None}
@@ -191,6 +192,7 @@ def test_each_controller_goes_through_every_call(controller, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("controller", "optimizer"),
     [("pidd2", "cma-es"), ("fopid", "auto"), ("tid", "isos"), ("lead-lag", "ssa"), (LEAD, "sos")],

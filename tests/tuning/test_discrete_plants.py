@@ -48,6 +48,7 @@ def random_system(rng):
     return control.zpk(zeros, poles, rng.uniform(0.05, 0.5), dt=T) / z ** int(rng.integers(4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_tuned_loop_is_the_true_discrete_loop(name):
     system = PLANTS[name]
@@ -167,6 +168,7 @@ def test_uncertainty_covers_the_gain_and_whole_samples_of_delay():
         gainsmith.tune(system, uncertainty={"lag": 0.2})
 
 
+@pytest.mark.slow
 def test_from_the_command_line_to_code(cli):
     words = "tune --controller pi --budget 400 --set sample_time=0.5 --out tuned"
     assert cli(words, "0.5z^-3/(1+0.2z^-1)").status == 0

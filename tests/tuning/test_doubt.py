@@ -38,6 +38,7 @@ def is_stable_at_every_corner(gains):
     return all(closed_loop(plant, gains).poles().real.max() < 0 for plant in plants)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asked", [{}, {"controller": "pi"}, {"cost": "itae"}])
 def test_the_default_gains_are_stable_over_two_standard_errors(oven, asked):
     result = gainsmith.tune(oven, **asked)
@@ -52,6 +53,7 @@ def test_gains_for_the_bare_model_are_warned_of(oven):
     assert "two standard errors" in gainsmith.evaluate(oven, bare.gains).warnings[0]
 
 
+@pytest.mark.slow
 def test_the_doubt_is_saved_and_rerun(oven, cli):
     first = cli("tune --controller pi --out tuned", oven)
     assert "stable over two standard errors" in first.out and "too short" in first.err

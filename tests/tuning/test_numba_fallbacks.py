@@ -8,6 +8,8 @@ import pytest
 
 from support import posix_only
 
+pytestmark = pytest.mark.slow
+
 # A small kernel that uses each kind of compiled function, so that all of ours need not compile.
 PRODUCT = """
 import logging; logging.basicConfig(level="INFO")

@@ -43,6 +43,7 @@ def test_the_edge_of_stability_is_exact(plant, gain, edge):
     assert below < 100 < 1e36 <= above < far
 
 
+@pytest.mark.slow
 def test_random_delayed_loops_against_a_high_order_pade():
     rng, outcomes = np.random.default_rng(0), []
     plants = [

@@ -93,6 +93,7 @@ def test_step_metrics_in_closed_form(tau):
         )
 
 
+@pytest.mark.slow
 def test_the_default_search_is_dependable():
     def costs(plant, **keywords):
         return np.array([gainsmith.tune(plant, seed=seed, **keywords).cost for seed in range(30)])
@@ -122,6 +123,7 @@ def test_scipy_takes_a_problem_as_it_is():
         assert found.fun == pytest.approx(0.0052661, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_tuned_cost_is_not_won_between_the_samples(seed):
     """The least J lies where a peak just touches the band, so a sample must not hide one."""

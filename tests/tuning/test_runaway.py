@@ -36,6 +36,7 @@ def output_of(system, gains, seconds, dt=1e-3, delay=0.0, load=0.0, **limits):
     return np.array(outputs)
 
 
+@pytest.mark.slow
 def test_the_default_comes_to_rest_behind_a_rate_limit():
     result = gainsmith.tune(gainsmith.plant("1/(s(s+1))", **SERVO))
     y = output_of(1 / (s * (s + 1)), result.gains, 70, **SERVO)
@@ -46,6 +47,7 @@ def test_the_default_comes_to_rest_behind_a_rate_limit():
     assert larger[-100:] == pytest.approx(5.5, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [2, 10])
 def test_a_limit_on_overshoot_that_can_be_met_is_met(limit):
     plant = gainsmith.plant("1/(s(s+1))", **SERVO)
@@ -64,6 +66,7 @@ def test_gains_that_are_known_to_hold_the_rate_limit():
     assert result.step.settling_time == pytest.approx(12.05, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_an_unstable_plant_that_a_pi_would_tip_over(cli):
     settings = "--set u_min=-1.5,u_max=1.5,setpoint_step=1.2"
     refused = cli(f"tune exp(-0.1s)/(s-1) --controller pi --max-overshoot 10 {settings}")
@@ -95,6 +98,7 @@ def test_a_cycle_is_told_from_a_runaway():
     assert "cycles for ever after the set-point step of 3" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_random_loops_get_the_verdict_of_a_long_simulation():
     rng, verdicts = np.random.default_rng(0), []
     plants = [1 / (s * (s + 1)), 1 / (s**2 + 0.6 * s + 1), 2 / ((s - 0.3) * (s + 2)), 1 / s**2]
@@ -116,6 +120,7 @@ def test_random_loops_get_the_verdict_of_a_long_simulation():
     assert 5 <= sum(verdicts) <= 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "settings", "needed"),
     [("1/(s-1)", {"setpoint_step": 2}, "-2"), ("1/s", {"load_step": -1.5}, "1.5")],
@@ -127,6 +132,7 @@ def test_a_step_that_the_actuator_cannot_hold(plant, settings, needed):
     assert not gainsmith.evaluate(plant, {"kp": 3, "ki": 1e-9, "beta": 0.1}).stable
 
 
+@pytest.mark.slow
 def test_a_slow_or_pinned_loop_is_no_runaway():
     heater = gainsmith.plant("exp(-s)/(2000s+1)", u_min=0, u_max=1, setpoint_step=0.95)
     assert gainsmith.evaluate(heater, {"kp": 800, "ki": 50}).feasible
@@ -136,6 +142,7 @@ def test_a_slow_or_pinned_loop_is_no_runaway():
     ).stable
 
 
+@pytest.mark.slow
 def test_a_rate_limited_turbine_that_cycles():
     frequency = limited_lfc(np.linspace(0, 400, 4001), kp=0.3, ki=0.1, tolerance=1e-6)[0]
     assert abs(frequency[-500:]).max() == pytest.approx(0.143, abs=1e-3)
@@ -149,6 +156,7 @@ def test_a_rate_limited_turbine_that_cycles():
     assert abs(result.response(horizon=5000).output).max() == pytest.approx(0.143, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_gentle_gains_on_a_limited_turbine_are_not_blamed_for_a_coarse_step():
     plant = gainsmith.plant("lfc", load1=0.01, grc=0.005, dead_band=0.018)
     result = gainsmith.evaluate(plant, {"kp": 0.001, "ki": 0.002})
@@ -168,6 +176,7 @@ def test_a_loop_that_lingers_before_it_tips_over():
     assert not gainsmith.evaluate(gainsmith.plant("exp(-0.1s)/(s-1)", **TIPPING), gains).stable
 
 
+@pytest.mark.slow
 def test_a_stated_problem_does_not_end_on_the_edge_of_running_away():
     plant = gainsmith.plant("exp(-0.2s)/(s-1)", rate_limit=2)
     box = {"kp": (0, 10), "ki": (0, 10)}

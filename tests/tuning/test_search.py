@@ -45,6 +45,7 @@ def test_a_short_filter_limits_the_derivative_and_not_the_other_way():
     assert gains["kp"] + gains["kd"] / gains["tf"] == pytest.approx(10 * 2**1.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_resonance_that_needs_a_negative_kp():
     result = gainsmith.tune("exp(-s)/((s+1)(s^2+0.02s+1))")
     plant = 1 / ((s + 1) * (s**2 + 0.02 * s + 1))
@@ -54,12 +55,14 @@ def test_a_resonance_that_needs_a_negative_kp():
     assert "opposite sign" in result.warnings[-1]
 
 
+@pytest.mark.slow
 def test_gains_that_leave_a_load_alone_are_warned_of():
     result = gainsmith.tune("1/s^2", cost="fd", max_overshoot=5)
     warning = next(one for one in result.warnings if "no integral action" in one)
     assert "--cost load-iae" in warning and "--robust" not in warning
 
 
+@pytest.mark.slow
 def test_overshoot_without_an_integral_is_of_the_final_value():
     result = gainsmith.tune("1/(s+1)^2", bounds={"ki": (0, 0)}, max_overshoot=5)
     loop = closed_loop(1 / (s + 1) ** 2, {"gamma": 0} | result.gains)
@@ -83,6 +86,7 @@ def test_a_users_cost_is_called_no_more_than_the_budget_allows():
     assert 0 < len(calls) <= 101
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "cost"),
     [*enumerate(["load-iae", "iae", "ise", "itae", "itse", "fd", "iae-rise-settle"])],
@@ -112,6 +116,7 @@ def test_an_optimum_in_a_sliver_of_a_stated_box(plant, known):
     assert result.cost <= gainsmith.evaluate(plant, known, cost="itae", horizon=80).cost * 1.001
 
 
+@pytest.mark.slow
 def test_a_slow_zero_is_met_with_a_slow_filter():
     plant = "(10s+1)exp(-s)/((2s+1)(s+1))"
     # ki (2s+1)(s+1) / (s (10s+1)) leaves ki·exp(-s)/s, whose Ms is 1.59 at ki = 0.5.
@@ -121,6 +126,7 @@ def test_a_slow_zero_is_met_with_a_slow_filter():
     assert gainsmith.tune(plant, cost="itae").cost <= known.cost
 
 
+@pytest.mark.slow
 def test_a_plant_too_hard_for_any_usual_ms_still_gets_its_integral():
     lifted, loose = (gainsmith.tune("exp(-1.2s)/(s-1)", max_ms=ms) for ms in (np.inf, 20))
     assert 0 < lifted.cost <= loose.cost * 1.001

@@ -36,6 +36,7 @@ def test_a_teaching_specification_is_met_from_itself_alone(plant, settling, perc
     assert info["SettlingTime"] <= settling and info["Overshoot"] <= percent
 
 
+@pytest.mark.slow
 def test_a_rate_limited_servo_keeps_to_its_overshoot():
     plant = gainsmith.plant("1/(s(s+1))", rate_limit=1, setpoint_step=5)
     result, dt = gainsmith.tune(plant, max_overshoot=2), 0.0005
@@ -70,6 +71,7 @@ def test_each_limit_holds_and_binds():
     assert 1.5 < rise_time <= 1.6
 
 
+@pytest.mark.slow
 def test_a_stated_speed_raises_the_default_noise_limit():
     result = gainsmith.tune("1/(s+1)", controller="2dof-pi", max_settling_time=0.01)
     assert step_info(1 / (s + 1), result.gains, 0.1)["SettlingTime"] <= 0.01
@@ -158,6 +160,7 @@ def test_type_checkers_know_each_requirement():
     assert keywords().keys() <= Request.__annotations__.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [6, 8, 10])
 def test_a_settling_time_that_the_default_limits_allow_keeps_them(seconds):
     # kp = 700 and ki = 35 cancel the lag, and settle in 3.912/0.7 = 5.6 s within the noise limit.
@@ -166,12 +169,14 @@ def test_a_settling_time_that_the_default_limits_allow_keeps_them(seconds):
     assert result.gains["kd"] == 0 and "gave way" not in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_a_looser_limit_does_not_lose_a_settling_time_that_a_tighter_one_meets():
     for noise_gain in (300, 3000):
         result = gainsmith.tune(CUBIC, max_settling_time=2.2, max_noise_gain=noise_gain)
         assert step_info(CUBIC, result.gains, 30)["SettlingTime"] <= 2.2
 
 
+@pytest.mark.slow
 def test_an_offer_tells_a_robust_loop_from_a_fragile_one():
     with pytest.raises(gainsmith.TuningError, match="with a fragile loop") as caught:
         gainsmith.tune("exp(-0.2s)/(s-1)", controller="2dof-pid", response_time=10)

@@ -33,6 +33,7 @@ def lines(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
+@pytest.mark.slow
 def test_the_tables_are_those_of_the_runs(local):
     spring = gainsmith.benchmark("spring")
     costs = [
@@ -126,12 +127,14 @@ def test_the_table_calls_a_tie_a_tie(cli):
     assert shown.out.split()[-1] == "tie"
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_numbers(local):
     assert numbers(gainsmith.compare(PROBLEMS, OPTIMIZERS, jobs=3, **SIZE).runs) == numbers(
         local.runs
     )
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_killed_study_resumes_to_the_same_numbers(local, tmp_path):
     words = [
@@ -167,6 +170,7 @@ def test_a_killed_study_resumes_to_the_same_numbers(local, tmp_path):
     assert numbers(resumed.runs) == numbers(local.runs)
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_dask_cluster_says_when_it_has_no_workers_and_gives_the_same_numbers(
     local, tmp_path, monkeypatch
@@ -220,6 +224,7 @@ def test_a_failed_run_is_tried_again_and_once_more_on_resuming(tmp_path):
     assert study(out=tmp_path) == resumed
 
 
+@pytest.mark.slow
 def test_a_failing_run_is_recorded_and_the_study_goes_on():
     def fickle(search):
         luck = search.rng.random()  # 0.64, 0.51, 0.26, 0.09 and 0.94 for the seeds 0 to 4
@@ -248,6 +253,7 @@ def test_the_centre_test_flags_only_what_owes_its_results_to_the_centre():
     }
 
 
+@pytest.mark.slow
 def test_reproduce_sets_our_figure_beside_the_papers():
     found = gainsmith.reproduce("ssa", runs=1, jobs=1)
     rows = {row["problem"]: row for row in found.rows}

@@ -53,6 +53,7 @@ def test_a_control_that_drifts_is_told_from_an_output_that_grows():
         assert "control drifts" in gainsmith.evaluate(sampled, {"kp": 1, "ki": 1}).warnings[0]
 
 
+@pytest.mark.slow
 def test_no_integral_is_advised_only_where_it_works(cli):
     assert "ki=0" not in cli("tune s/(s^2-1)").err
     assert "--bound ki=0:0" in cli("tune s/(s+1)^2").err

@@ -228,7 +228,8 @@ class Penalties:
 
     def smooth_excesses(self, batch: Law) -> Array:
         """For a search by gradients, of loops that are all stable."""
-        found = smooth_excesses(self.gauges, self.task.limits, batch)
+        # In one order, so that a stored task runs again to the last digit.
+        found = smooth_excesses(self.gauges, dict(sorted(self.task.limits.items())), batch)
         if not self._telling:
             return found
         over_errors = smooth_excesses(self._telling, {MS.name: self._loosest_ms}, batch)

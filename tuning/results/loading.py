@@ -8,6 +8,7 @@ from typing import Any
 
 from gainsmith.plants.build import from_recipe
 from gainsmith.plants.model import Plant
+from gainsmith.tuning.analysis.diagrams.metrics import ExperimentMetrics
 from gainsmith.tuning.analysis.law import named_law
 from gainsmith.tuning.analysis.margins import Margins, margins
 from gainsmith.tuning.analysis.metrics import (
@@ -19,6 +20,15 @@ from gainsmith.tuning.analysis.target_plant import driven_by
 from gainsmith.tuning.design.task import Task, task_from
 from gainsmith.tuning.results.result import FORMAT, OF_A_SEARCH, Result, task_of_rules
 from gainsmith.tuning.results.storage import read_json
+
+
+def _signals(stored: Mapping[str, Any]) -> dict[str, SignalMetrics]:
+    return {name: SignalMetrics(**one) for name, one in stored.get("signals", {}).items()}
+
+
+def _experiment(stored: Mapping[str, Any]) -> ExperimentMetrics:
+    parts = {"step": StepMetrics(**stored["step"]), "signals": _signals(stored)}
+    return ExperimentMetrics(**{**stored, **parts})
 
 
 def _restored(stored: Mapping[str, Any], plant: Plant, task: Task) -> Result:
@@ -38,9 +48,30 @@ def _restored(stored: Mapping[str, Any], plant: Plant, task: Task) -> Result:
         warnings=tuple(stored.get("warnings", ())),
         plant=plant,
         task=task,
-        signals={name: SignalMetrics(**one) for name, one in stored.get("signals", {}).items()},
+        signals=_signals(stored),
         control_noise=stored.get("control_noise"),
     )
+
+
+def _keep_what_was_stored(result: Result, stored: Mapping[str, Any]) -> None:
+    """A result works these out when asked, and a later release may get other last digits."""
+    known = vars(result)  # where a cached property looks first
+    if "rules" in stored:
+        task = task_of_rules(result.task) or result.task
+        known["rules"] = {
+            name: _restored(one, result.plant, task) for name, one in stored["rules"].items()
+        }
+    if "experiments" in stored:
+        known["experiments"] = {
+            name: _experiment(one) for name, one in stored["experiments"].items()
+        }
+    if "loops" in stored:
+        known["loops"] = tuple(
+            replace(loop, margins=Margins(**one["margins"]))
+            for loop, one in zip(result.loops, stored["loops"], strict=True)
+        )
+    if "cold_overshoot" in stored:
+        known["cold_overshoot"] = stored["cold_overshoot"]
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -59,12 +90,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         if current := stored.get("current"):
             search["current"] = _restored(current, plant, task_from(current["task"]))
         result = replace(_restored(stored, plant, task), **search)
-        if "rules" in stored:
-            rules = {
-                name: _restored(one, plant, task_of_rules(task) or task)
-                for name, one in stored["rules"].items()
-            }
-            vars(result)["rules"] = rules  # where the cached property looks first
+        _keep_what_was_stored(result, stored)
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{file} is damaged ({error!r}); save the result again") from None
     return result
