@@ -114,3 +114,13 @@ def test_a_search_skips_samples_and_its_result_does_not():
     )
     assert problem.task.steps < len(t) / 6
     assert problem([*gains.values()]) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("expression", "max_ms", "long_filter"),
+    [("exp(-8s)/(s+1)", 1.2, 3.0), ("exp(-6.2s)/(s+1)", 1.4, 1.3)],
+)
+def test_a_long_dead_time_gets_the_long_filter_that_suits_it(expression, max_ms, long_filter):
+    """A descent from a short filter stops 2 to 9 % dearer, where one more peak reaches Ms."""
+    held = gainsmith.tune(expression, max_ms=max_ms, derivative_filter=long_filter)
+    assert gainsmith.tune(expression, max_ms=max_ms).cost <= held.cost * (1 + 1e-4)

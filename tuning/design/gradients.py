@@ -14,6 +14,7 @@ import numpy as np
 from gainsmith.controllers.controller import TERMS, Role
 from gainsmith.optimizers.driver import Found
 from gainsmith.plants.model import Array, Plant
+from gainsmith.tuning.analysis.figures import own_frequency
 from gainsmith.tuning.analysis.law import Law
 from gainsmith.tuning.design.bounds.gain_scales import gain_sizes
 from gainsmith.tuning.design.coordinates import Coordinates
@@ -38,6 +39,8 @@ _KNEES = {
 # Factors on the other terms and on the integral. Most limits are met by some gentler loop.
 _GENTLER = [(level, level * 0.7**k) for level in (1.0, 0.6) for k in range(8)]
 _ELSEWHERE = [(0.85, 0.7)]
+_WELL_LONGER = 1.2
+_LONG_FILTERS = (0.3, 0.8)  # radians at the plant's frequency
 _AGREEMENT = 5e-3  # of the costs that two descents reach
 
 
@@ -124,6 +127,28 @@ def _least_from(
     return (point, cost) if cost <= CEILING else None
 
 
+def _with_other_filters(costs: Problem, point: Array) -> list[Array]:
+    """Further starts, if the filter is longer than the noise limit needs.
+
+    It is so where a dead time outweighs the lags. The sensitivity then has a row of peaks, and
+    each that reaches the limit can stop a descent along the filter's time.
+    """
+    if "tf" not in costs.names:
+        return []
+    column = costs.names.index("tf")
+
+    def with_filter(seconds: float) -> Array:
+        other = point.copy()
+        other[column] = np.clip(seconds, *costs.bounds[column])
+        other[column] = costs.gains(other)["tf"]  # lengthened to meet the noise limit
+        return other
+
+    shortest = with_filter(0.0)
+    if not 0 < _WELL_LONGER * shortest[column] < point[column]:
+        return []
+    return [shortest, *(with_filter(one / own_frequency(costs.plant)) for one in _LONG_FILTERS)]
+
+
 def near_the_start(costs: Problem, tolerance: float) -> tuple[Array, float] | None:
     """The best point and its cost, from the task's start or a gentler loop within the limits."""
     if not is_smooth(costs.plant, costs.task):
@@ -131,8 +156,11 @@ def near_the_start(costs: Problem, tolerance: float) -> tuple[Array, float] | No
     points = _scaled(costs.task, _GENTLER)
     missed = costs.penalties(Coordinates(costs.plant, costs.task).laws(points))
     integrals = np.abs(points[:, costs.names.index("ki")])
-    best = points[np.lexsort([-integrals, missed])[0]]
-    return _least_from(costs, best, tolerance)
+    found = _least_from(costs, points[np.lexsort([-integrals, missed])[0]], tolerance)
+    if found is None:
+        return None
+    others = (_least_from(costs, one, tolerance) for one in _with_other_filters(costs, found[0]))
+    return min([found, *filter(None, others)], key=lambda one: one[1])
 
 
 class _Record:
