@@ -16,7 +16,7 @@ from gainsmith.controllers.syntax import Formula, parse
 DENOMINATOR, FEEDBACK, SETPOINT = range(3)
 NO_GAIN = -1
 MAX_ORDER = 20  # without the poles that stand in for fractional powers
-MAX_FRACTIONAL_POWERS = 3
+_MAX_FRACTIONAL_POWERS = 3
 
 Indices = NDArray[np.intp]
 
@@ -73,9 +73,9 @@ def expand(
     term_parts = [tuple(map(symbols.count, fractions)) for _, symbols, _ in terms]
     groups = [*dict.fromkeys(term_parts)]
     length = 1 + max(symbols.count("s") for _, symbols, _ in terms)
-    if length - 1 > MAX_ORDER or max(map(sum, groups)) > MAX_FRACTIONAL_POWERS:
+    if length - 1 > MAX_ORDER or max(map(sum, groups)) > _MAX_FRACTIONAL_POWERS:
         raise ValueError(
-            f"a controller can be of order {MAX_ORDER} at most, with {MAX_FRACTIONAL_POWERS} "
+            f"a controller can be of order {MAX_ORDER} at most, with {_MAX_FRACTIONAL_POWERS} "
             "fractional powers; write a simpler one"
         )
 

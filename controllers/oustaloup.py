@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 MAX_ORDER = 12
-MAX_DECADES = 12
-MAX_POLES_A_DECADE = 6  # closer ones are lost in the rounding of their polynomial
+_MAX_DECADES = 12
+_MAX_POLES_A_DECADE = 6  # closer ones are lost in the rounding of their polynomial
 _DECADES_EACH_SIDE = 3
 
 
@@ -32,7 +32,7 @@ class Oustaloup(NamedTuple):
 
     def finer(self) -> "Oustaloup":
         """With up to five more pairs of poles, and up to two more decades on each side."""
-        wider = 10 ** min(2.0, max(MAX_DECADES - self.decades, 0.0) / 2)
+        wider = 10 ** min(2.0, max(_MAX_DECADES - self.decades, 0.0) / 2)
         return Oustaloup(min(self.order + 5, MAX_ORDER), self.low / wider, self.high * wider)
 
     def with_options(self, options: Mapping[str, object]) -> "Oustaloup":
@@ -49,11 +49,11 @@ class Oustaloup(NamedTuple):
         if not 1e-15 <= low < high <= 1e15:
             raise ValueError(f"the band needs 0 < low < high, not low={low:g} and high={high:g}")
         chosen = Oustaloup(int(order), float(low), float(high))
-        if chosen.decades > MAX_DECADES + 1e-9:
-            raise ValueError(f"the band from low to high can span {MAX_DECADES} decades at most")
-        if 2 * chosen.order + 1 > MAX_POLES_A_DECADE * chosen.decades + 1e-9:
+        if chosen.decades > _MAX_DECADES + 1e-9:
+            raise ValueError(f"the band from low to high can span {_MAX_DECADES} decades at most")
+        if 2 * chosen.order + 1 > _MAX_POLES_A_DECADE * chosen.decades + 1e-9:
             raise ValueError(
-                f"{chosen} has more than {MAX_POLES_A_DECADE} poles a decade; "
+                f"{chosen} has more than {_MAX_POLES_A_DECADE} poles a decade; "
                 "widen the band, or lower the order"
             )
         return chosen

@@ -103,9 +103,9 @@ class Objective:
         violation = float(self._violation(x[None])[0]) if self._constraints else 0.0
         rank = _INFEASIBLE * (1 + violation) if violation else cost
         self.count += 1
-        if cost != cost:
+        if math.isnan(cost):
             return math.inf
-        if rank < self._best_rank or self.best_cost != self.best_cost:
+        if rank < self._best_rank or math.isnan(self.best_cost):
             self._improve(x, cost, rank, violation, self.count)
         return rank
 
@@ -120,12 +120,12 @@ class Objective:
         if self._constraints:
             violations = self._violation(points)
             ranks = np.where(
-                (violations > 0) & (costs == costs), _INFEASIBLE * (1 + violations), ranks
+                (violations > 0) & (~np.isnan(costs)), _INFEASIBLE * (1 + violations), ranks
             )
         first, self.count = self.count + 1, self.count + len(points)
-        unset = self.best_cost != self.best_cost
-        for i in (costs == costs if unset else ranks < self._best_rank).nonzero()[0].tolist():
-            if ranks[i] < self._best_rank or self.best_cost != self.best_cost:
+        unset = math.isnan(self.best_cost)
+        for i in (~np.isnan(costs) if unset else ranks < self._best_rank).nonzero()[0].tolist():
+            if ranks[i] < self._best_rank or math.isnan(self.best_cost):
                 violation = 0.0 if violations is None else violations[i]
                 self._improve(points[i], float(costs[i]), float(ranks[i]), violation, first + i)
         return ranks

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Proposals = Generator[Array, Any, None]
-MAX_POPULATION = 100_000
+_MAX_POPULATION = 100_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Search:
         return self.from_unit(self.rng.random((count, self.dimension)))
 
 
-def require(name: str, value: float, least: float, most: float = MAX_POPULATION) -> None:
+def require(name: str, value: float, least: float, most: float = _MAX_POPULATION) -> None:
     if not least <= value <= most:
         raise ValueError(f"the option {name} must be from {least:g} to {most:g}, not {value:g}")
 

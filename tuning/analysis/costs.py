@@ -17,13 +17,13 @@ from gainsmith.tuning.kernels.scoring import (
     Scoring,
 )
 
-REGULATOR_BAND = 0.002
+_REGULATOR_BAND = 0.002
 Options = Mapping[str, float]
 
 
 def settling_band(plant: Plant) -> float:
     """A share of a target of zero has no width, so a regulator's band is in its own units."""
-    return REGULATOR_BAND if plant.regulator else SETTLING_SHARE * abs(plant.setpoint_step)
+    return _REGULATOR_BAND if plant.regulator else SETTLING_SHARE * abs(plant.setpoint_step)
 
 
 def peak_slack(plant: Plant) -> float:

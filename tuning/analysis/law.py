@@ -132,7 +132,7 @@ def _multiplier() -> Callable[[Array, Array, Terms], None]:
     return specialised(multiply_out, np.empty((0, 1, 1)), np.empty((0, 1, 1, 1)), terms)
 
 
-def batch_of(controller: Controller, expansion: Expansion, gains: Array) -> Law:
+def _batch_of(controller: Controller, expansion: Expansion, gains: Array) -> Law:
     """For contiguous gains [candidate, loop, gain]. Those that `expansion` leaves out are zero."""
     if controller.filter_ratio:
         gains = pid.with_filter_of(gains, controller.filter_ratio)
@@ -167,7 +167,7 @@ def law_maker(controller: Controller, is_zero: Flags) -> Callable[[Array], Law]:
     """For batches in which the flagged gains, [loop, gain], are 0. Those leave no pole."""
     if not isinstance(controller, LoopControllers):
         zeros = np.compress(is_zero.all(0), controller.names).tolist()
-        return partial(batch_of, controller, controller.expansion(zeros))
+        return partial(_batch_of, controller, controller.expansion(zeros))
     if len({*controller.each}) == 1:
         of_all = law_maker(controller.each[0], is_zero)
         return lambda gains: replace(of_all(gains), controller=controller)

@@ -37,6 +37,14 @@ def longest_horizon(plant: Plant, law: Law) -> float:
     return LONGEST_STEPPED / min(shape(plant).frequency, loop_frequency(plant, law))
 
 
+def refuse_too_long(plant: Plant, law: Law, horizon: float) -> None:
+    if horizon > (longest := longest_horizon(plant, law)):
+        raise ValueError(
+            f"a horizon of {horizon:g} s is too long to step this plant through; "
+            f"keep it under {longest:.3g} s"
+        )
+
+
 def step_count(plant: Plant, law: Law, horizon: float, fineness: int = 1) -> int:
     """Steps for a loop with about this law. The exact kernel refines by itself."""
     if plant.diagram:

@@ -13,7 +13,7 @@ from gainsmith.plants.model import Diagram, Plant
 from gainsmith.plants.parameters import number
 from gainsmith.plants.presets import PRESETS
 
-MAX_UNCERTAIN = 4
+_MAX_UNCERTAIN = 4
 _OF_ANY_PLANT = ("gain", "delay", "lag")
 
 
@@ -28,8 +28,8 @@ def _nominal_parameters(plant: Plant) -> dict[str, float]:
 
 def checked_uncertainty(plant: Plant, shares: Mapping[str, float]) -> dict[str, float]:
     known = [*dict.fromkeys([*_OF_ANY_PLANT, *_nominal_parameters(plant)])]
-    if len(shares) > MAX_UNCERTAIN:
-        raise ValueError(f"at most {MAX_UNCERTAIN} things can be uncertain at once; drop some")
+    if len(shares) > _MAX_UNCERTAIN:
+        raise ValueError(f"at most {_MAX_UNCERTAIN} things can be uncertain at once; drop some")
     for name, share in shares.items():
         if name not in known:
             raise ValueError(f"{name!r} cannot be uncertain; choose from {', '.join(known)}")

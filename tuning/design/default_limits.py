@@ -27,12 +27,12 @@ from gainsmith.tuning.design.requirements import (
 )
 from gainsmith.tuning.design.task import Bounds, Task
 
-DEFAULT_MS = 1.6
-DEFAULT_MT = 1.4
+_DEFAULT_MS = 1.6
+_DEFAULT_MT = 1.4
 DEFAULT_OVERSHOOT = 5.0
 # Of the worst of several starts. A clamped integral winds up whatever the gains, and on a lab
 # heater 5 % would take nearly twice the integral time that this does.
-DEFAULT_COLD_OVERSHOOT = 8.0
+_DEFAULT_COLD_OVERSHOOT = 8.0
 NOISE_SHARE = 0.02  # of the actuator's range
 _JUST_UNDER = 1 - 2 * CONTROL_NOISE.margin
 
@@ -68,7 +68,7 @@ def _overshoots_of_a_target(plant: Plant, stated: Stated) -> dict[str, float]:
     if plant.regulator or limit is None:
         return {}
     if cold_starts(plant) and not states_its_cold_start(plant):
-        from_cold = limit if OVERSHOOT.name in stated else DEFAULT_COLD_OVERSHOOT
+        from_cold = limit if OVERSHOOT.name in stated else _DEFAULT_COLD_OVERSHOOT
         return {OVERSHOOT.name: limit, COLD_OVERSHOOT.name: from_cold}
     return {OVERSHOOT.name: limit}
 
@@ -78,7 +78,7 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
     limits = {}
     if _has_no_lag_to_stop_it(plant):  # it says nothing of the real plant past its last corner
         limits[RESPONSE_TIME.name] = 2 / own_frequency(plant)
-    limits[MS.name] = DEFAULT_MS
+    limits[MS.name] = _DEFAULT_MS
     if task.fixed.get(task.controller.with_role(Role.FILTER) or "") != 0:
         limits[NOISE_GAIN.name] = default_noise_gain(plant, stated.get(RESPONSE_TIME.name))
     # A user who states Ms has chosen the trade-off, so only what they also state is added to it.
@@ -91,7 +91,7 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
         # Sampling smooths a derivative, which would else be a reason for more of it.
         limits[NOISE_GAIN.name] = min(limits[NOISE_GAIN.name], _JUST_UNDER * most_noise / noise)
     if not chose_trade_off:
-        limits[MT.name] = DEFAULT_MT
+        limits[MT.name] = _DEFAULT_MT
         if _weight_is_free(plant, task, bounds):
             limits[OVERSHOOT.name] = DEFAULT_OVERSHOOT
     if task.controller.target and not must_overshoot(plant, task.controller):
@@ -100,12 +100,12 @@ def _defaults(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[
 
 
 def _of_a_diagram(plant: Plant, task: Task, stated: Stated, bounds: Bounds) -> dict[str, float]:
-    controller, limits = task.controller, {MS.name: DEFAULT_MS}
+    controller, limits = task.controller, {MS.name: _DEFAULT_MS}
     has_no_filter = 0 in task.fixed.values()
     if NOISE_GAIN.name not in stated and not has_no_filter:
         limits[RELATIVE_NOISE_GAIN.name] = NOISE_FACTOR
     if MS.name not in stated:
-        limits[MT.name] = DEFAULT_MT
+        limits[MT.name] = _DEFAULT_MT
     has_weights = MS.name not in stated and _weight_is_free(plant, task, bounds)
     is_for_a_target = controller.target and not must_overshoot(plant, controller)
     if plant.has_a_step_to_follow and (has_weights or is_for_a_target):

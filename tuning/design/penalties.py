@@ -31,7 +31,7 @@ from gainsmith.tuning.design.task import HORIZON, Task
 from gainsmith.tuning.kernels.scoring import CEILING, unstable_cost
 
 # Stability alone would leave a search on its very edge at the worst of a model's errors.
-MS_OVER_ERRORS = 5.0
+_MS_OVER_ERRORS = 5.0
 _TELLING_PLANTS = 4
 _AT_ONCE = 256
 FAR = 30.0  # the most that a smooth excess can be
@@ -157,7 +157,7 @@ def _worst(checks: Sequence[Check], batch: Law) -> Array:
 
 def _telling_errors(plant: Plant, task: Task, typical: Law) -> list[Gauge]:
     """The few plausible plants that suit such a law least. The final check takes them all."""
-    threshold = min(1.25 * (margins(plant, typical).ms or math.inf), MS_OVER_ERRORS / 2)
+    threshold = min(1.25 * (margins(plant, typical).ms or math.inf), _MS_OVER_ERRORS / 2)
     gauges = [Gauge(one, task, typical) for one in plausible_plants(plant)]
     fragility = {gauge: gauge.fragility(threshold, typical.as_batch)[0] for gauge in gauges}
     worst_first = sorted(gauges, key=lambda gauge: -fragility[gauge])
@@ -189,7 +189,7 @@ class Penalties:
         self._names = [names for names in (in_frequency, in_time, *defaults) if names]
         self._stages = [[*map(self._check, names)] for names in self._names]
         self._telling = _telling_errors(plant, task, typical) if task.over_errors else []
-        self._loosest_ms = max(MS_OVER_ERRORS, task.limits.get(MS.name, 0.0))
+        self._loosest_ms = max(_MS_OVER_ERRORS, task.limits.get(MS.name, 0.0))
         if stability := self._stability_checks():
             self._stages.insert(0, stability)
 

@@ -27,7 +27,7 @@ from gainsmith.tuning.design.targeting import refuse_what_it_cannot_hold
 from gainsmith.tuning.design.task import HORIZON, ROBUST_COST, Bounds, Request, Task
 
 # The least cost often lies on the very edge of running away, where no real loop should be.
-STEP_RESERVE = 0.2
+_STEP_RESERVE = 0.2
 
 
 def _refuse_unknown_keywords(request: Request) -> None:
@@ -110,7 +110,7 @@ def tuning_task(plant: Plant, request: Request, targets: Targets = ()) -> Task:
         _with_filter(plant, task, request.get("derivative_filter")),
         uncertainty=checked_uncertainty(plant, request.get("uncertainty") or {}),
         over_errors=bool(robust and plant.evidence),
-        step_reserve=STEP_RESERVE if robust and not plant.linear else 0.0,
+        step_reserve=_STEP_RESERVE if robust and not plant.linear else 0.0,
     )
     task = with_limits(plant, task, request, stated, robust)
     if plant.diagram:

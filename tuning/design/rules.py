@@ -43,21 +43,21 @@ def ultimate(plant: Plant) -> tuple[float, float] | None:
     return float(size * factors[usable][first]), float(2 * math.pi / frequencies[usable][first])
 
 
-def ziegler_nichols(plant: Plant, derivative: bool) -> Parallel | None:
+def _ziegler_nichols(plant: Plant, derivative: bool) -> Parallel | None:
     if not (point := ultimate(plant)):
         return None
     ku, pu = point
     return _parallel(0.6 * ku, pu / 2, pu / 8) if derivative else _parallel(0.45 * ku, pu / 1.2)
 
 
-def tyreus_luyben(plant: Plant, derivative: bool) -> Parallel | None:
+def _tyreus_luyben(plant: Plant, derivative: bool) -> Parallel | None:
     if not (point := ultimate(plant)):
         return None
     ku, pu = point
     return _parallel(ku / 2.2, 2.2 * pu, pu / 6.3) if derivative else _parallel(ku / 3.2, 2.2 * pu)
 
 
-def simc(plant: Plant, derivative: bool) -> Parallel | None:
+def _simc(plant: Plant, derivative: bool) -> Parallel | None:
     """Skogestad's rule with τc = θ, on the model that his half rule reduces the plant to."""
     form = shape(plant)
     if not _is_lag_like(plant, 0.3) or (form.zeros.real <= 0).any():
@@ -115,10 +115,10 @@ def amigo(plant: Plant, derivative: bool) -> Parallel | None:
     )
 
 
-RULES: dict[str, Callable[[Plant, bool], Parallel | None]] = {
-    "Ziegler–Nichols": ziegler_nichols,
-    "Tyreus–Luyben": tyreus_luyben,
-    "SIMC": simc,
+_RULES: dict[str, Callable[[Plant, bool], Parallel | None]] = {
+    "Ziegler–Nichols": _ziegler_nichols,
+    "Tyreus–Luyben": _tyreus_luyben,
+    "SIMC": _simc,
     "AMIGO": amigo,
 }
 
@@ -135,7 +135,7 @@ def rule_gains(
 ) -> dict[str, dict[str, float]]:
     """Each rule's gains. The filter just meets `noise_gain` if it can, and is else Td/10."""
     found = {}
-    for name, rule in RULES.items():
+    for name, rule in _RULES.items():
         if plant.loops == 1 and (parallel := rule(plant, derivative)):
             kp, ki, kd = map(float, parallel)
             found[name] = {"kp": kp, "ki": ki}

@@ -1,6 +1,6 @@
 """Which gains a task searches, and the bounds that are known for them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from gainsmith.tuning.design.requirements import (
 )
 from gainsmith.tuning.design.task import Bounds, Task
 
-STAND_IN = (1.0, 1.0)  # for bounds that are yet to be worked out
+_STAND_IN = (1.0, 1.0)  # for bounds that are yet to be worked out
 
 
 def checked_bounds(bounds: object, controller: Controller, loops: int) -> Bounds:
@@ -47,12 +47,16 @@ def checked_bounds(bounds: object, controller: Controller, loops: int) -> Bounds
     return checked
 
 
+def refuse_fixed_and_bounded(task: Task, bounded: Iterable[str]) -> None:
+    if task.fixed.keys() & bounded:
+        raise ValueError("the derivative filter is both fixed and bounded; give one of the two")
+
+
 def _searched_gains(task: Task, stated: Bounds) -> list[str]:
     """Without the numbers of loops."""
     controller = task.controller
     wanted = {controller.gain(name).name for name in stated}
-    if wanted & task.fixed.keys():
-        raise ValueError("the derivative filter is both fixed and bounded; give one of the two")
+    refuse_fixed_and_bounded(task, wanted)
     if NOISE_GAIN.name in task.limits and (name := controller.with_role(Role.FILTER)):
         wanted |= {name} - task.fixed.keys()
     tuned = [name for name in controller.tuned if name not in task.fixed]
@@ -76,7 +80,7 @@ def _with_weight_held(plant: Plant, task: Task, stated: Bounds) -> Task:
     return replace(task, fixed={**task.fixed, name: low})
 
 
-def known_bounds(
+def _known_bounds(
     task: Task, name: str, stated: Bounds, preset: Preset | None
 ) -> tuple[float, float] | None:
     gain = task.controller.gain(name)
@@ -87,7 +91,7 @@ def known_bounds(
     return preset.bounds.get(KP.name if gain.role is Role.PROPORTIONAL else gain.name)
 
 
-def refuse_unbounded(names: Sequence[str]) -> None:
+def _refuse_unbounded(names: Sequence[str]) -> None:
     message = (
         f"a typed controller needs bounds for each gain, and has none for {', '.join(names)}; "
         f"give --bound {','.join(f'{name}=LOW:HIGH' for name in names)}"
@@ -97,29 +101,33 @@ def refuse_unbounded(names: Sequence[str]) -> None:
     raise ValueError(message)
 
 
+def searching(task: Task, names: Sequence[str], stated: Bounds, preset: Preset | None) -> Task:
+    """With the bounds that are known for these gains, and the others named as to be worked out."""
+    if not names:
+        raise ValueError(f"{task.controller.name} has no gain to tune; judge it with evaluate")
+    known = {name: _known_bounds(task, name, stated, preset) for name in names}
+    unknown = [name for name, pair in known.items() if not pair]
+    if typed := [name for name in unknown if task.role_of(name) is Role.UNKNOWN]:
+        _refuse_unbounded(typed)
+    bounds = {name: pair or _STAND_IN for name, pair in known.items()}
+    return replace(task, bounds=bounds, worked_out=(*unknown, *task.worked_out))
+
+
 def with_bounds(
     plant: Plant, task: Task, stated: Bounds, preset: Preset | None, per_area: bool
 ) -> Task:
-    """With the bounds that are known, and the others named as to be worked out."""
     controller, names = task.controller, _searched_gains(task, stated)
-    if not names:
-        raise ValueError(f"{controller.name} has no gain to tune; judge it with evaluate")
     if controller.setpoint_weight in names and (plant.regulator or task.after_load):
         task = _with_weight_held(plant, task, stated)
         names = [name for name in names if name not in task.fixed]
-        stated = {**stated, controller.setpoint_weight: task.beta_range or STAND_IN}
+        stated = {**stated, controller.setpoint_weight: task.beta_range or _STAND_IN}
     if per_area or any(name not in controller.names for name in stated):
         if plant.loops == 1:
             raise ValueError(f"{plant.name} has one loop, so there are no gains per area")
         names = [f"{name}{loop + 1}" for loop in range(plant.loops) for name in names]
         if clash := {*names} & {*controller.names}:
             raise ValueError(f"{clash.pop()} would also name an area's gain; call it otherwise")
-    known = {name: known_bounds(task, name, stated, preset) for name in names}
-    unknown = [name for name, pair in known.items() if not pair]
-    if unknown and controller.is_typed:
-        refuse_unbounded(unknown)
-    bounds = {name: pair or STAND_IN for name, pair in known.items()}
-    return replace(task, bounds=bounds, worked_out=(*unknown, *task.worked_out))
+    return searching(task, names, stated, preset)
 
 
 def checked_for_excess_zeros(plant: Plant, task: Task) -> Task:

@@ -58,7 +58,7 @@ def open_loop(minors: Array, scale: float, laws: Array, opened: int) -> Array:
 
 
 @helper
-def unstable_roots(loop: Array) -> int:
+def _unstable_roots(loop: Array) -> int:
     """Routh's count for den + num. A root on the axis, or at infinity, counts."""
     top = max(degree(loop[DEN]), degree(loop[NUM]))
     row = np.zeros((1, top + 1))[0]
@@ -108,12 +108,12 @@ def root_scale(polynomial: Array) -> float:
 @kernel
 def rational_growth(loop: Array) -> float:
     """0 for a stable loop without dead time; else the real part of its worst pole."""
-    if unstable_roots(loop) == 0:
+    if _unstable_roots(loop) == 0:
         return 0.0
     low, high = 1e-12, FASTEST_GROWTH
     for _ in range(26):
         middle = math.sqrt(low * high)
-        if unstable_roots(shifted(loop, middle, 0.0)):
+        if _unstable_roots(shifted(loop, middle, 0.0)):
             low = middle
         else:
             high = middle
@@ -209,7 +209,7 @@ def _delayed_is_unstable(loop: Array, delay: float, period: float) -> bool:
     top = degree(loop[DEN])
     if degree(loop[NUM]) > top or loop[DEN, 0] + loop[NUM, 0] == 0.0:
         return True
-    count, direction = float(unstable_roots(loop)), 2.0
+    count, direction = float(_unstable_roots(loop)), 2.0
     if abs(loop[NUM, top]) >= abs(loop[DEN, top]):
         if period == 0.0 or abs(loop[NUM, top]) == abs(loop[DEN, top]):
             return True

@@ -41,7 +41,7 @@ def corners_of(diagram: Diagram) -> Corners:
     return Corners(float(sizes.min()), 2.0 ** round(np.log2(sizes).mean()), float(sizes.max()))
 
 
-def near_rest(diagram: Diagram) -> Complex:
+def _near_rest(diagram: Diagram) -> Complex:
     return np.array([_AT_REST * corners_of(diagram).slowest], complex)
 
 
@@ -77,7 +77,7 @@ def response_at(diagram: Diagram, s: Complex, laws: Complex, columns: Sequence[i
     return signals
 
 
-def closed_response(diagram: Diagram, law: Law, s: Complex, columns: Sequence[int]) -> Complex:
+def _closed_response(diagram: Diagram, law: Law, s: Complex, columns: Sequence[int]) -> Complex:
     """`response_at`, under a law."""
     powers = s[:, None] ** np.arange(law.polynomials.shape[-1])
     return response_at(diagram, s, np.einsum("lrp,sp->slr", law.polynomials, powers), columns)
@@ -85,14 +85,14 @@ def closed_response(diagram: Diagram, law: Law, s: Complex, columns: Sequence[in
 
 def final_values(diagram: Diagram, law: Law, columns: Sequence[int]) -> Array:
     """[output, input]: where a stable, linear loop ends after a unit step in each column."""
-    return diagram.outputs @ closed_response(diagram, law, near_rest(diagram), columns)[0].real
+    return diagram.outputs @ _closed_response(diagram, law, _near_rest(diagram), columns)[0].real
 
 
 def areas(diagram: Diagram, law: Law, columns: Sequence[int], longest: float) -> Array:
     """The same for the integral of an output less its final value, with tails up to `longest`."""
     rate = 1 / longest
     slowly = (
-        diagram.outputs @ closed_response(diagram, law, np.array([rate], complex), columns)[0].real
+        diagram.outputs @ _closed_response(diagram, law, np.array([rate], complex), columns)[0].real
     )
     return (slowly - final_values(diagram, law, columns)) / rate
 
@@ -100,13 +100,13 @@ def areas(diagram: Diagram, law: Law, columns: Sequence[int], longest: float) ->
 def reaches(diagram: Diagram, law: Law, columns: Sequence[int]) -> Flags:
     """[output, input]: false where paths cancel, as under a perfect feedforward."""
     s = np.array(corners_of(diagram)[:2]) * (0.01 + 0.7j)
-    signals = closed_response(diagram, law, s, columns)
+    signals = _closed_response(diagram, law, s, columns)
     rounding = 1e-14 * np.abs(diagram.outputs).max(1)[:, None] * np.abs(signals).max(1)[:, None]
     return np.asarray((np.abs(diagram.outputs @ signals) > rounding).any(0))
 
 
 def drifting(diagram: Diagram, law: Law, columns: Sequence[int]) -> Flags:
     """For each output and then each control, whether a step in any column makes it a ramp."""
-    signals = closed_response(diagram, law, near_rest(diagram) * np.array([1e4, 1e2]), columns)
+    signals = _closed_response(diagram, law, _near_rest(diagram) * np.array([1e4, 1e2]), columns)
     far, near = np.abs(np.concatenate([diagram.outputs @ signals, signals[:, diagram.controls]], 1))
     return np.asarray(((near > 50 * far) & (near > 1e-6 * np.nanmax(near, initial=0.0))).any(1))

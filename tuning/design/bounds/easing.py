@@ -20,8 +20,8 @@ from gainsmith.tuning.design.task import Task
 Attempt = Callable[[Task], Pilot]
 
 _ROOM = 1.15  # the very nearest loop has next to no integral action, and is of no use
-_MORE_NOISE, _MOST_NOISE_STEPS = 3.0, 10
-_HEADWAY = 0.95  # more noise must shrink a miss to this share
+MORE_NOISE, _MOST_NOISE_STEPS = 3.0, 10
+HEADWAY = 0.95  # more noise must shrink a miss to this share
 _LOOSER_MS = 1.5
 _WEAK, _MOST_MT_STEPS = 0.15, 3  # a share of the integral gain that Ms alone allows
 
@@ -38,7 +38,7 @@ def _is_nearer(pilot: Pilot, other: Pilot) -> bool:
         return pilot.cost < other.cost and bool(pilot.feasible or pilot.missed)
     if pilot.missed.keys() != other.missed.keys():
         return pilot.cost < other.cost
-    return pilot.distance < _HEADWAY * other.distance
+    return pilot.distance < HEADWAY * other.distance
 
 
 def _could_use_more_noise(pilot: Pilot) -> bool:
@@ -56,7 +56,7 @@ def _with_more_noise(task: Task, pilot: Pilot, attempt: Attempt) -> tuple[Task, 
     for _ in range(_MOST_NOISE_STEPS):
         if not _could_use_more_noise(pilot):
             break
-        louder = _MORE_NOISE * task.limits[NOISE_GAIN.name]
+        louder = MORE_NOISE * task.limits[NOISE_GAIN.name]
         trial_task = replace(task, limits={**task.limits, NOISE_GAIN.name: louder})
         trial = attempt(trial_task)
         if not _is_nearer(trial, pilot):

@@ -13,7 +13,7 @@ from gainsmith.tuning.analysis.propriety import passes_slope
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation import needs_stepping
 from gainsmith.tuning.analysis.simulation.base import MAX_STEPS
-from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
+from gainsmith.tuning.analysis.time_grid import longest_horizon, refuse_too_long, step_count
 from gainsmith.tuning.design.task import HORIZON, Task
 
 _PRESET_STEPS = 1024
@@ -25,7 +25,7 @@ def settling_tolerance(controller: Controller, usual: float) -> float:
     return max(usual, _OF_A_FRACTIONAL_TAIL) if controller.is_fractional else usual
 
 
-def horizon_for(plant: Plant, law: Law) -> float:
+def _horizon_for(plant: Plant, law: Law) -> float:
     """Long enough for this loop to settle after either step."""
     if not polynomials(plant).is_stable(law):
         return 30 / shape(plant).frequency + 5 * plant.delay
@@ -56,13 +56,9 @@ def timed(plant: Plant, task: Task, typical: Law, preset: Preset | None) -> Task
     """With a horizon and steps for loops like `typical`. `preset` is whose problem it is."""
     _refuse_algebraic_loop(plant, typical)
     if HORIZON in task.worked_out:
-        task = replace(task, horizon=horizon_for(plant, typical))
+        task = replace(task, horizon=_horizon_for(plant, typical))
     if preset and not needs_stepping(plant):
         steps = math.ceil(_PRESET_STEPS * max(task.horizon / preset.horizon, 1))
         return replace(task, steps=min(steps, MAX_STEPS // 16))
-    if task.horizon > (longest := longest_horizon(plant, typical)):
-        raise ValueError(
-            f"a horizon of {task.horizon:g} s is too long to step this plant through; "
-            f"keep it under {longest:.3g} s"
-        )
+    refuse_too_long(plant, typical, task.horizon)
     return replace(task, steps=step_count(plant, typical, task.horizon))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gainsmith.plants.model import Array
 from gainsmith.tuning.design.bounds.anchor import quick_search
-from gainsmith.tuning.design.bounds.easing import eased
+from gainsmith.tuning.design.bounds.easing import HEADWAY, MORE_NOISE, eased
 from gainsmith.tuning.design.diagrams.scouting import Scout
 from gainsmith.tuning.design.requirements import (
     MS,
@@ -16,7 +16,7 @@ from gainsmith.tuning.design.requirements import (
 )
 from gainsmith.tuning.design.task import Task
 
-_MORE_NOISE, _MOST_NOISE_STEPS, _HEADWAY = 3.0, 4, 0.95
+_MOST_NOISE_STEPS = 4
 _EVALUATIONS_PER_GAIN = 200
 
 
@@ -40,8 +40,8 @@ def _with_more_noise(task: Task, scout: Scout, kept: dict[str, float]) -> Task:
     name, wanted = RELATIVE_NOISE_GAIN.name, {MS.name: task.limits[MS.name]}
     for _ in range(_MOST_NOISE_STEPS if task.is_default(name) else 0):
         before, place = scout.figure(MS.name), scout.at
-        louder = {**kept, name: _MORE_NOISE * kept[name]}
-        if not (scout.seek(wanted, louder) or scout.figure(MS.name) < _HEADWAY * before):
+        louder = {**kept, name: MORE_NOISE * kept[name]}
+        if not (scout.seek(wanted, louder) or scout.figure(MS.name) < HEADWAY * before):
             scout.at = place
             break
         kept[name] = louder[name]

@@ -7,7 +7,7 @@ from gainsmith.tuning.analysis.diagrams.metrics import settling_horizon
 from gainsmith.tuning.analysis.diagrams.time_grid import loop_frequencies
 from gainsmith.tuning.analysis.frequency_model import is_stable
 from gainsmith.tuning.analysis.law import Law
-from gainsmith.tuning.analysis.time_grid import longest_horizon, step_count
+from gainsmith.tuning.analysis.time_grid import longest_horizon, refuse_too_long, step_count
 from gainsmith.tuning.design.task import HORIZON, Task
 
 _SETTLED = 2e-3
@@ -30,11 +30,7 @@ def timed(plant: Plant, task: Task, typical: Law) -> Task:
         task = replace(
             task, horizon=_horizon_for(plant, typical, _SETTLED if task.bounds else 1e-4)
         )
-    elif task.horizon > (longest := longest_horizon(plant, typical)):
-        raise ValueError(
-            f"a horizon of {task.horizon:g} s is too long to step this plant through; "
-            f"keep it under {longest:.3g} s"
-        )
+    refuse_too_long(plant, typical, task.horizon)
     # An area comes out right on the coarsest steps, and a square or a peak needs finer ones.
     fineness = 8 if not task.bounds else 1 if task.after_load or not plant.delay else 2
     return replace(task, steps=step_count(plant, typical, task.horizon, fineness))

@@ -14,7 +14,7 @@ from gainsmith.tuning.design.requirements import (
     RISE_TIME,
     SETTLING_TIME,
 )
-from gainsmith.tuning.design.searched_gains import STAND_IN, known_bounds, refuse_unbounded
+from gainsmith.tuning.design.searched_gains import refuse_fixed_and_bounded, searching
 from gainsmith.tuning.design.task import Bounds, Task
 
 
@@ -34,8 +34,7 @@ def _searched(task: Task, controller: LoopControllers, stated: Bounds) -> list[s
     for loop, number in controller.owners.items():
         own = controller.each[loop]
         wanted = {*controller.share_of(stated, loop)}
-        if any(name + number in task.fixed for name in wanted):
-            raise ValueError("the derivative filter is both fixed and bounded; give one of the two")
+        refuse_fixed_and_bounded(task, [name + number for name in wanted])
         if limits_noise:
             wanted.add(own.with_role(Role.FILTER) or "")
         names += [name + number for name in own.adjustable if name in (*own.tuned, *wanted)]
@@ -61,7 +60,6 @@ def _with_weights_held(plant: Plant, task: Task, names: list[str], stated: Bound
 
 
 def with_bounds(plant: Plant, task: Task, stated: Bounds, preset: Preset | None) -> Task:
-    """With the bounds that are known, and the others named as to be worked out."""
     controller = task.controller
     assert isinstance(controller, LoopControllers)
     names = _searched(task, controller, stated)
@@ -70,13 +68,4 @@ def with_bounds(plant: Plant, task: Task, stated: Bounds, preset: Preset | None)
         stated = {**stated, controller.setpoint_weight: task.beta_range}
     if not any(controller.leaders):  # kp1 is then kp
         stated = {controller.split(name)[0]: pair for name, pair in stated.items()}
-    known = {
-        name: known_bounds(task, name, stated, preset) for name in names if name not in task.fixed
-    }
-    if not known:
-        raise ValueError(f"{controller.name} has no gain to tune; judge it with evaluate")
-    unknown = [name for name, pair in known.items() if not pair]
-    if typed := [name for name in unknown if task.role_of(name) is Role.UNKNOWN]:
-        refuse_unbounded(typed)
-    bounds = {name: pair or STAND_IN for name, pair in known.items()}
-    return replace(task, bounds=bounds, worked_out=(*unknown, *task.worked_out))
+    return searching(task, [name for name in names if name not in task.fixed], stated, preset)
