@@ -106,7 +106,7 @@ def _prepare_streams() -> None:
 def _failure(error: Exception) -> tuple[str, int] | None:
     if hasattr(error, "format_message"):  # a usage error
         path = getattr(getattr(error, "ctx", None), "command_path", "gainsmith")
-        return f"{error.format_message()} See `{path} --help`.", BAD_INPUT
+        return f"{error.format_message().removesuffix('.')}. See `{path} --help`.", BAD_INPUT
     if isinstance(error, ValueError | FileExistsError):
         return str(error), BAD_INPUT
     if isinstance(error, OSError):

@@ -8,6 +8,9 @@ from gainsmith.reports.style import legend, line, literal, panels
 from gainsmith.tuning.kernels.scoring import CEILING
 from gainsmith.tuning.results.result import Result
 
+_FEW_EVALUATIONS = 300
+_LEAST_SPAN = 0.02  # of the cost, so that a gain in its seventh digit does not look like a leap
+
 
 def best_so_far(result: Result) -> list[tuple[int, float]]:
     """The evaluations spent and the cost at each improvement, from the first usable loop on.
@@ -34,9 +37,12 @@ def convergence_figure(results: Results) -> Figure:
         panel.set(
             xlabel="cost evaluations",
             ylabel=literal(f"best {' / '.join(names)} so far"),
-            xscale="log",
         )
+        if max(result.evaluations or 0 for result in results.values()) > _FEW_EVALUATIONS:
+            panel.set_xscale("log")
         if 0 < lowest < highest / 10:
             panel.set_yscale("log")
+        elif 0 <= highest - lowest < (span := _LEAST_SPAN * abs(highest)):
+            panel.set_ylim(lowest - span / 2, highest + span / 2)
         legend(figure, panel)
     return figure

@@ -22,6 +22,14 @@ def _default_limit(result: Result, name: str) -> str:
     return words if holds else f"{words} (gave way)"
 
 
+def _search(result: Result) -> str:
+    spent = f"{result.evaluations} evaluations"
+    has_stopped_early = (result.evaluations or 0) < (result.budget or 0) and not result.interrupted
+    if result.task.follows_gradients and has_stopped_early:
+        return f"{result.optimizer}, which followed gradients and converged in {spent}"
+    return f"{result.optimizer}, {spent}, seed {result.seed}"
+
+
 def task_lines(result: Result) -> list[str]:
     """The problem that was solved, with every default that went into it."""
     task = result.task
@@ -42,7 +50,5 @@ def task_lines(result: Result) -> list[str]:
     if result.optimizer:
         origin = " (worked out)" if {*task.worked_out} & {*task.bounds} else ""
         lines.append(f"bounds{origin}: {described_bounds(task.bounds)}")
-        lines.append(
-            f"search: {result.optimizer}, {result.evaluations} evaluations, seed {result.seed}"
-        )
+        lines.append(f"search: {_search(result)}")
     return lines

@@ -66,3 +66,25 @@ def test_a_formula_may_start_with_a_minus(cli, formula):
     result = cli("evaluate -1/(s+1) --gains k=1 --json --controller", formula).json
     # 1/(s² + s + 1) has a damping ratio of 1/2.
     assert result["step"]["overshoot"] == pytest.approx(100 * math.exp(-math.pi / 3**0.5), rel=1e-4)
+
+
+def test_a_limit_may_carry_its_unit(cli):
+    limits = "--max-overshoot 20% --min-gain-margin 6dB --min-phase-margin 45deg --max-rise-time 9s"
+    outcome = cli(f"tune 1/(s+1)^3 --controller pi {limits} --json")
+    task = outcome.json["task"]
+    assert (
+        task["min_gain_margin"] == pytest.approx(1.99526, rel=1e-5) and "read as" not in outcome.err
+    )
+    assert (task["max_overshoot"], task["min_phase_margin"], task["max_rise_time"]) == (20, 45, 9)
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [
+        ("--min-gain-margin 6", "is read as a factor; for decibels, write 6dB"),
+        ("--max-overshoot 0.05", "is read as 0.05 %"),
+        ("--max-ms 4dB", "--max-ms needs a number, not '4dB'"),
+    ],
+)
+def test_a_limit_in_a_doubtful_unit_is_remarked_on(cli, limit, words):
+    assert words in cli(f"tune 1/(s+1)^3 --controller pi {limit}").err

@@ -116,3 +116,18 @@ def test_an_option_that_ends_in_a_digit_is_not_taken_for_a_loops():
     settings = {"P": 10, "I": 0.1, "D": 20}
     result = gainsmith.evaluate(diagram, settings, target="marlin", target_options={"PID_K1": 0.5})
     assert result.loops[0].settings["PID_K1"] == 0.5
+
+
+def test_the_penalty_falls_as_gains_that_are_far_too_high_come_down():
+    plant = gainsmith.plant("lfc", delay=0.4)
+    problem = gainsmith.problem(plant, bounds=dict.fromkeys(("kp", "ki", "kd"), (0, 20)))
+    costs = [problem([gain] * 3) for gain in (16, 8, 4, 2, 1)]
+    assert costs == sorted(costs, reverse=True) and costs[-2] > 1e36
+
+
+def test_a_frequency_starts_from_rest_though_the_samples_are_means():
+    result = gainsmith.evaluate(
+        gainsmith.plant("lfc", delay=0.1), {"kp": 0.5, "ki": 0.5, "kd": 0.2}
+    )
+    output = result.response().output
+    assert abs(output[0]) < 0.01 * abs(output[1])

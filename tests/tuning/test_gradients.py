@@ -58,7 +58,7 @@ def random_job(seed):
         f"{rng.choice([-2, 0.5])}*exp(-{delay * lag:.3g}s)/(({lag}s+1)({share * lag:.3g}s+1))"
     )
     settings = [{}, {"sample_time": round(delay * lag / 5, 4)}, {"u_min": -3, "u_max": 3}][seed % 3]
-    request = [{}, {"controller": "pi"}, {"max_ms": 1.4}, {"response_time": 4 * lag}][seed % 4]
+    request = [{}, {"controller": "pi"}, {"max_ms": 1.4}, {"min_phase_margin": 65}][seed % 4]
     return gainsmith.plant(expression, **settings), request
 
 
@@ -124,3 +124,11 @@ def test_a_long_dead_time_gets_the_long_filter_that_suits_it(expression, max_ms,
     """A descent from a short filter stops 2 to 9 % dearer, where one more peak reaches Ms."""
     held = gainsmith.tune(expression, max_ms=max_ms, derivative_filter=long_filter)
     assert gainsmith.tune(expression, max_ms=max_ms).cost <= held.cost * (1 + 1e-4)
+
+
+def test_a_gentle_loop_keeps_the_derivative_that_helps_it():
+    """A descent ends on a PI here, which costs 5 % more."""
+    found = gainsmith.tune("1/(s+1)^3", response_time=10)
+    assert (
+        found.cost < 0.96 * gainsmith.tune("1/(s+1)^3", response_time=10, controller="2dof-pi").cost
+    )

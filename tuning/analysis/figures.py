@@ -18,7 +18,7 @@ from gainsmith.tuning.analysis.metrics import final_values, response_metrics
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation import simulation
-from gainsmith.tuning.kernels import roll_off
+from gainsmith.tuning.kernels.roll_off import roll_off_frequencies
 from gainsmith.tuning.kernels.scoring import PEAK, RISE, SETTLING, Scoring
 from gainsmith.tuning.kernels.sensitivity import noise_amplification
 from gainsmith.tuning.kernels.threads import spread
@@ -151,10 +151,10 @@ class Figures(FrequencyFigures):
         """
         crossovers = self.last_crossover
         knees = np.clip(crossovers, own_frequency(self.plant), 1e30)
-        falling_from = np.zeros((len(self.laws), roll_off.POINTS))
-        roll_off.roll_off_frequencies(self.laws, falling_from, self.model.characteristic, knees)
+        falling_from = np.empty(len(self.laws))
+        roll_off_frequencies(self.laws, falling_from, self.model.characteristic, knees)
         with np.errstate(divide="ignore"):
-            return 2 / self.highest(np.column_stack([crossovers, falling_from]))
+            return 2 / np.maximum(crossovers, falling_from)
 
     @property
     def control_noise(self) -> Array:

@@ -37,7 +37,7 @@ class Requirement:
     between: tuple[float, float] = (0.0, math.inf)
     resolution: float = 0.0
     margin: float = 1e-6
-    is_smooth: bool = True  # in the gains, so that a search can follow its gradient
+    is_smooth: bool = True  # so that its gradient leads a search to the best gains
     is_keyword: bool = True  # and so an option; any other is only ever a default
 
     @property
@@ -131,7 +131,7 @@ PHASE_MARGIN = Requirement(
 GAIN_MARGIN = Requirement(
     "min_gain_margin",
     "gain margin",
-    "Stay stable if the gain rises or falls by this factor; 2 is 6 dB.",
+    "Stay stable if the gain rises or falls by this factor, such as 2 or 6dB.",
     lambda figures: figures.gain_margin,
     is_ceiling=False,
     between=(1.0, math.inf),
@@ -162,6 +162,7 @@ RESPONSE_TIME = Requirement(
     lambda figures: figures.response_time,
     is_ceiling=False,
     unit=" s",
+    is_smooth=False,  # under it, a PI and a PID each have a basin
 )
 CONTROL_NOISE = Requirement(
     "max_control_noise",

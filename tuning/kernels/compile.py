@@ -81,7 +81,7 @@ def _first_time(topic: str) -> bool:
 def _announce_compilation(function: Callable[..., object]) -> None:
     """Say once why the first run waits, and shorten the wait."""
     if _first_time("compiling"):
-        _log.info("Compiling the kernels for this machine; later runs start at once.")
+        _log.info("Compiling the kernels that this kind of job needs; they are kept for next time.")
         if function.__name__ == "multiply_out" and thread_count() > 1:
             threading.Thread(target=_compile_ahead, daemon=True).start()
 

@@ -146,7 +146,10 @@ class SteppedRun(Run):
     def _values(self, law: Law) -> Array:
         values = self._step_through(law)
         with np.errstate(all="ignore"):
-            values[..., 0] = values[..., 1]
+            first = values[..., 0] = values[..., 1]
+            if not self._holds_controls:  # back to t = 0, but no further than to rest
+                start = 1.5 * first - 0.5 * values[..., 2]
+                values[..., 0] = start.clip(np.minimum(first, 0.0), np.maximum(first, 0.0))
             values[..., -1] = (
                 values[..., -2] + (values[..., -2] - values[..., -3]) * self._past_last_mean
             )

@@ -18,6 +18,7 @@ from gainsmith.tuning.design.task import Task
 # How many of its own response times a loop may take to recover. The rules give an integrating
 # plant up to five.
 _LINGERING, _LINGERING_IF_INTEGRATING = 4.5, 10.0
+_FAR_SLOWER = 2.0
 _OFFSET = "the offset from a load, a draught or an error in the model"
 
 
@@ -111,8 +112,9 @@ def weak_integral(
                 f"The integral's order is below 1, so {_OFFSET} fades only as a power of time, "
                 "and the approximation leaves a part of it for good."
             )
-    elif (recovery := _recovery_time(plant, law)) > _patience(plant, task, law, step):
+    elif (recovery := _recovery_time(plant, law)) > (usual := _patience(plant, task, law, step)):
+        amount = "next to no" if recovery > _FAR_SLOWER * usual else "little"
         yield (
-            f"There is next to no integral action ({name} = {weakest:.3g}): {_OFFSET} lingers for "
+            f"There is {amount} integral action ({name} = {weakest:.3g}): {_OFFSET} lingers for "
             f"about {4 * recovery:.3g} s.{hidden} {_for_more_integral(plant, task, name)}"
         )

@@ -120,6 +120,9 @@ def _verdict(turned: float, hidden: int, steepest: float) -> float:
 def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden: int) -> float:
     """0 if stable. Else about the real part of the poles nearest the axis, times their count.
 
+    That alone would not fall with gains that are far too high. So it also grows with the lag of
+    the dead time at the frequency where the loop gain becomes small.
+
     `nodes` are the logarithms of the table's frequencies, falling. So is `place`, and `slope` is
     that of log F as `place` falls.
     """
@@ -132,6 +135,7 @@ def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden:
     off_the_table, between = np.zeros((1, 3, 2 * loops + 1, loops), np.complex128), np.zeros(1)
     kind, node, matrix = RATIONAL + 0 * loops, 0 * loops, work[0]
     place, value, slope = nodes[0], 0j, 0j
+    excess = 1.0
     turned = steepest = stride = 0.0  # a stride of 0 starts afresh where it stands
     for count in range(_MOST_STRIDES):
         at, entry = place - stride, node
@@ -153,6 +157,7 @@ def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden:
                     stride = taken / 2.0
                 else:
                     kind, slope, stride = EXACT + 0 * loops, 0j, 0.0
+                    excess += phase_lag(frequency, longest, plant.period) ** 2
                 continue
         following = _characteristic(laws, source, row, kind, matrix)
         if stride == 0.0:
@@ -178,7 +183,7 @@ def _growth(parts: Array, plant: CutPlant, nodes: Array, table: Complex, hidden:
         # Below all other poles, F goes as s to the power of the count of those at the origin.
         is_low = taken > 0.0 and frequency < 0.1 * plant.slowest
         if (is_low and magnitude(slope + hidden) < 0.05) or turned > most_turned:
-            return _verdict(turned, hidden, steepest)
+            return excess * _verdict(turned, hidden, steepest)
         if frequency < _AT_THE_ORIGIN * plant.slowest:
             return _LEAST_GROWTH + _verdict(turned, int(np.rint(-slope.real)), steepest)
     return FASTEST_GROWTH
