@@ -156,7 +156,7 @@ def test_a_killed_study_resumes_to_the_same_numbers(local, tmp_path):
     with (tmp_path / "runs.jsonl").open("a") as file:
         file.write('{"problem": "hf')
     with pytest.raises(ValueError, match="other seeds"):
-        gainsmith.compare(PROBLEMS, OPTIMIZERS, runs=9, budget=1500, out=tmp_path)
+        gainsmith.compare(PROBLEMS, OPTIMIZERS, runs=7, budget=1500, out=tmp_path)
     heard = []
     resumed = gainsmith.compare(
         PROBLEMS,

@@ -55,19 +55,21 @@ def compare(
 ) -> Study:
     """Run each optimizer on each problem with the seeds from `seed` on.
 
-    A problem is a plant, a test problem's name or a suite's. `options` holds each optimizer's
-    parameters under its name, and the other keywords of `tune` apply to the plants. The budget
+    A problem is a plant, what `gainsmith.problem` gives, a test problem's name or a suite's.
+    `options` holds each optimizer's parameters under its name. The other keywords of `tune` apply
+    to the plants, and each of the `plant_settings` to the plants that have it. The budget
     defaults to 1,000 a variable. `centre_test` adds a shifted twin of each classical function.
     A run succeeds when it comes within `tolerance` of the minimum: relatively, or absolutely
     where that is 0 and for CEC functions. Costs as near as that to each other tie. A run that
     fails is tried once more. `progress` hears the runs done and their total.
 
     `controllers` are set side by side on each plant, with one cost and one horizon, and the
-    optimizer then defaults to auto. Each bound goes to the controllers that have its gain, and
-    each of the `plant_settings` to the plants that have it.
+    optimizer then defaults to auto. Each bound goes to the controllers that have its gain.
 
-    With `out`, each run is stored as it ends, and the same call resumes. If the disk fills, the
-    study is still finished, and is the `result` of the OSError that is then raised.
+    With `out`, each run is stored as it ends, and the same call resumes, also with more `runs`.
+    The runs of your own algorithm are made again if its code has changed. `write_report` writes
+    the tables and figures. If the disk fills, the study is still finished, and is the `result` of
+    the OSError that is then raised.
     """
     check_run(1 if budget is None else budget, seed)
     runs = whole_number("runs", runs, 1, MAX_RUNS)

@@ -19,12 +19,13 @@ REVISION = 2  # of how optimizers are run; a study that states none is at 1
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def _parsed(line: bytes) -> Run | None:
+def _parsed(line: bytes) -> tuple[Run, str | None] | None:
+    """A run, and the fingerprint of the user's algorithm that made it."""
     try:
-        stored = json.loads(line)
-        return Run(
-            **stored | {"x": tuple(stored["x"]), "history": tuple(map(tuple, stored["history"]))}
-        )
+        stored = {**json.loads(line)}
+        fingerprint = stored.pop("fingerprint", None)
+        stored |= {"x": tuple(stored["x"]), "history": tuple(map(tuple, stored["history"]))}
+        return Run(**stored), fingerprint
     except (ValueError, TypeError, KeyError):
         return None  # cut off by a kill; that run is made again
 
@@ -46,20 +47,41 @@ class _Journal:
 
     def __init__(self, path: Path | None, revision: int = REVISION) -> None:
         self._path, self._waiting, self.revision = path, bytearray(), revision
-        self.earlier: list[Run] = []
+        self._earlier: list[tuple[Run, str | None]] = []
         self.failure: OSError | None = None
         if path and path.exists():
             line = b"\n"
             with path.open("rb") as file:
                 for line in file:
-                    if run := _parsed(line):
-                        self.earlier.append(run)
+                    if parsed := _parsed(line):
+                        self._earlier.append(parsed)
             if not line.endswith(b"\n"):
                 self._waiting += b"\n"
 
-    def add(self, run: Run) -> None:
+    def still_valid(self, fingerprints: Mapping[str, str]) -> dict[tuple[str, str, int], Run]:
+        """The stored runs by their keys, less those of another version of a user's algorithm."""
+        valid = {
+            run.key: (run, made_by)
+            for run, made_by in self._earlier
+            if made_by in (None, fingerprints.get(run.optimizer))
+        }
+        changed = {run.optimizer for run, _ in self._earlier if run.key not in valid}
+        unmarked = {run.optimizer for run, made_by in valid.values() if made_by is None}
+        log = logging.getLogger("gainsmith")
+        for name in sorted(changed):
+            log.warning("%s has changed since its runs were stored, so they are made again.", name)
+        for name in sorted(unmarked & fingerprints.keys()):
+            log.warning(
+                "The stored runs of %s do not say which code made them. If it has changed since, "
+                "start afresh with force=True.",
+                name,
+            )
+        return {key: run for key, (run, _) in valid.items()}
+
+    def add(self, run: Run, fingerprint: str | None) -> None:
         if self._path:
-            self._waiting += json.dumps(vars(run)).encode() + b"\n"
+            mark = {"fingerprint": fingerprint} if fingerprint else {}
+            self._waiting += json.dumps(vars(run) | mark).encode() + b"\n"
             self.write()
 
     def write(self, sync: bool = False) -> None:
@@ -95,13 +117,22 @@ def as_stored(chosen: Sequence[Entry], folder: Path) -> list[Entry]:
         return [*chosen]
 
 
+def _adds_seeds(stored: object, wanted: Mapping[str, int]) -> bool:
+    if not isinstance(stored, dict) or not isinstance(stored.get("count"), int):
+        return False
+    return stored.get("first") == wanted["first"] and stored["count"] < wanted["count"]
+
+
 def _prepare(folder: Path, settings: Mapping[str, object], force: bool) -> _Journal:
-    """The journal: the stored study's if it has these settings, or a new one."""
+    """The journal: the stored study's if it has these settings or fewer runs, or a new one."""
     described, runs = folder / "study.json", folder / "runs.jsonl"
     wanted = plain({"format": FORMAT, "kind": "study-settings", **settings})
     if described.exists() and not force:
         stored = read_json(described, FORMAT)
-        if other := [key for key in wanted if stored.get(key) != wanted[key]]:
+        other = [key for key in wanted if stored.get(key) != wanted[key]]
+        if other == ["seeds"] and _adds_seeds(stored.get("seeds"), wanted["seeds"]):
+            write_files({described: json_text(stored | {"seeds": wanted["seeds"]})})
+        elif other:
             raise ValueError(
                 f"{folder} holds a study with other {' and '.join(other)}, so it cannot be "
                 "resumed; choose another folder, or start afresh with --force"

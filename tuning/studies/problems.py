@@ -1,5 +1,6 @@
 """What a study can run on: plants, model files, test functions, and suites of them."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -36,6 +37,9 @@ LOOPS = {
 }
 ALL_SUITES = {**SUITES, "plants": [*PRESETS], "loops": [*LOOPS]}
 _MAX_PROBLEMS = 1000
+_OF_ANY_DIAGRAM = re.compile(r"name|scored|shared_gains|sample_time")
+_OF_A_LOOP = re.compile(r"(?:u_min|u_max|operating_input)([1-9][0-9]?)?")
+_Subject = str | Plant | Problem  # the text is a test function's name
 
 
 @dataclass(frozen=True)
@@ -81,9 +85,8 @@ class ControllerEntry(Entry):
         return str(self.task["controller"])
 
 
-def _resolved(source: object) -> str | Plant:
-    """A test function's name, or a plant."""
-    if isinstance(source, str) and is_benchmark(source):
+def _resolved(source: object) -> _Subject:
+    if isinstance(source, Problem) or (isinstance(source, str) and is_benchmark(source)):
         return source
     if isinstance(source, str) and source in LOOPS:
         return plant(LOOPS[source], name=source)
@@ -106,6 +109,13 @@ def _tuning_entry(model: Plant, task: Task, budget: int | None) -> Entry:
 
 def entry(source: object, budget: int | None, request: Request) -> Entry:
     found = _resolved(source)
+    if isinstance(found, Problem):
+        if stated := [name for name, value in request.items() if value not in (None, False, {})]:
+            raise ValueError(
+                f"a problem has its terms already; give {', '.join(stated)} to gainsmith.problem, "
+                "or pass the plant in its place"
+            )
+        return _tuning_entry(found.plant, found.task, budget)
     if isinstance(found, Plant):
         return _tuning_entry(found, tuning_task(found, request), budget)
     function = benchmark(found)
@@ -130,20 +140,33 @@ def _members(sources: Iterable[object]) -> list[object]:
     return members
 
 
+def _named_in_a_diagram(model: Plant) -> list[str]:
+    tables = (model.recipe.get(table, ()) for table in ("parameters", "setpoints", "loads"))
+    return [name for table in tables for name in table]
+
+
 def _takes(model: Plant, setting: str) -> bool:
+    if "equations" in model.recipe:
+        if limit := _OF_A_LOOP.fullmatch(setting):
+            return int(limit[1] or 1) <= len(model.recipe["loops"])
+        return setting in _named_in_a_diagram(model) or bool(_OF_ANY_DIAGRAM.fullmatch(setting))
     preset = preset_of(model)
     return setting in COMMON or (preset is not None and setting in preset.parameters)
 
 
-def problems_from(sources: Iterable[object], settings: Mapping[str, object]) -> list[str | Plant]:
-    """Test functions' names, and plants, each with those of the settings that it has."""
+def problems_from(sources: Iterable[object], settings: Mapping[str, object]) -> list[_Subject]:
+    """Each plant comes with those of the settings that it has."""
     found = [*map(_resolved, _members(sources))]
     plants = [one for one in found if isinstance(one, Plant)]
+    if settings and any(isinstance(one, Problem) for one in found):
+        raise ValueError("a problem takes no plant_settings; pass the plant in its place")
     for name in settings:
         if not any(_takes(model, name) for model in plants):
-            raise ValueError(
-                f"no plant of the study has a setting {name!r}; `gainsmith list PRESET` names them"
+            own = ", ".join(
+                dict.fromkeys(one for model in plants for one in _named_in_a_diagram(model))
             )
+            remedy = f"its diagrams have {own}" if own else "`gainsmith list PRESET` names them"
+            raise ValueError(f"no plant of the study has a setting {name!r}; {remedy}")
     return [
         plant(one, **{name: value for name, value in settings.items() if _takes(one, name)})
         if isinstance(one, Plant)
@@ -152,12 +175,12 @@ def problems_from(sources: Iterable[object], settings: Mapping[str, object]) -> 
     ]
 
 
-def _own_cost_takes(problem: str | Plant, option: str) -> bool:
+def _own_cost_takes(problem: _Subject, option: str) -> bool:
     preset = preset_of(problem) if isinstance(problem, Plant) else None
     return preset is not None and option in COSTS[preset.cost].options
 
 
-def _requests(problems: Sequence[str | Plant], request: Request) -> Iterator[Request]:
+def _requests(problems: Sequence[_Subject], request: Request) -> Iterator[Request]:
     """With no cost stated each plant has its own, and an option goes to those that take it.
 
     One that none takes goes to all, to be refused.
@@ -183,7 +206,7 @@ def _with_unique_names(found: list[Entry]) -> list[Entry]:
 
 
 def entries(
-    problems: Sequence[str | Plant], budget: int | None, request: Request, shifted: bool
+    problems: Sequence[_Subject], budget: int | None, request: Request, shifted: bool
 ) -> list[Entry]:
     found = []
     for problem, own in zip(problems, _requests(problems, request), strict=True):
@@ -202,7 +225,7 @@ def entries(
 
 
 def controller_entries(
-    problems: Sequence[str | Plant],
+    problems: Sequence[_Subject],
     controllers: Sequence[Controller],
     budget: int | None,
     request: Request,
@@ -210,6 +233,8 @@ def controller_entries(
     """One for each plant and controller."""
     if functions := [one for one in problems if isinstance(one, str)]:
         raise ValueError(f"{functions[0]} is no plant, so it takes no controller; drop it")
+    if any(isinstance(one, Problem) for one in problems):
+        raise ValueError("a problem has its controller already; pass the plant in its place")
     if len(problems) * len(controllers) > _MAX_PROBLEMS:
         raise ValueError(f"a study takes {_MAX_PROBLEMS} pairs of plant and controller at most")
     found: list[Entry] = []

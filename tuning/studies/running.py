@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gainsmith.optimizers.algorithms import ALIASES, Algorithm, name_of
-from gainsmith.optimizers.driver import minimize, whole_number
+from gainsmith.optimizers.driver import whole_number
 from gainsmith.tuning.kernels.threads import core_count
 from gainsmith.tuning.studies import engines
+from gainsmith.tuning.studies.fingerprint import fingerprint
 from gainsmith.tuning.studies.journal import open_journal
 from gainsmith.tuning.studies.problems import Entry
-from gainsmith.tuning.studies.runs import Job, Run
+from gainsmith.tuning.studies.runs import Job, Run, rehearse
 
 MAX_RUNS = 1_000_000
 _TRIES = 2
@@ -41,7 +42,7 @@ def checked_methods(
         own = given.pop(name, {})
         methods[name] = (name if isinstance(method, str) else method, own)
         if isinstance(method, str):  # a bad option should stop the study, not fail every run of it
-            minimize(lambda _: 0.0, [(0, 1)] * 2, method=method, options=own, budget=1)
+            rehearse(method, own)
     if given:
         raise ValueError(f"options are given for {', '.join(given)}, which is not in the study")
     if not methods:
@@ -78,8 +79,13 @@ def run_all(
     }
     workers = min(workers, total)
     report = progress or (lambda *_: None)
+    fingerprints = {
+        name: fingerprint(method)
+        for name, (method, _) in methods.items()
+        if out is not None and not isinstance(method, str)
+    }
     with open_journal(None if out is None else Path(out), settings, force) as journal:
-        done = {run.key: run for run in journal.earlier}
+        done = journal.still_valid(fingerprints)
         report(len(done), total)
         # An error does not tell whether its cause will pass, but a second try does.
         for _ in range(_TRIES):
@@ -87,7 +93,7 @@ def run_all(
             with closing(engines.run_jobs(todo, workers, scheduler)) as finished:
                 for run in finished:
                     if run != done.get(run.key):
-                        journal.add(run)
+                        journal.add(run, fingerprints.get(run.optimizer))
                     done[run.key] = run
                     report(len(done), total)
     in_order = tuple(done[key] for key in jobs_by_key)
