@@ -37,6 +37,7 @@ _Afresh = Annotated[
     bool, opt.switch("--force", "Discard what is stored at --out, and start afresh.")
 ]
 _MOST_PAIRS_PRINTED = 30
+_MOST_PLANTS_PRINTED = 3
 
 
 def _finished(
@@ -65,7 +66,11 @@ def _finished(
 def _show_study(study: "Study", as_json: bool) -> None:
     from gainsmith.reports.study_tables import study_tables
 
-    tables = study_tables(study, with_pairs=len(study.tests["pairs"]) <= _MOST_PAIRS_PRINTED)
+    tables = study_tables(
+        study,
+        with_pairs=len(study.tests["pairs"]) <= _MOST_PAIRS_PRINTED,
+        with_loops=sum(bool(one.task) for one in study.entries) <= _MOST_PLANTS_PRINTED,
+    )
     present(as_json, study.to_dict, *tables)
     warn(study.warnings)
 
@@ -155,8 +160,8 @@ def compare(
         opt.text(
             "--tolerance",
             "X",
-            "Count costs this near to the best as a success, and to each other as a tie (default "
-            "0.001).",
+            "Count costs this near to the best as a success, and to each other as a tie. It is "
+            "relative: the default of 0.001 is 0.1 %.",
         ),
     ] = 1e-3,
     options: Annotated[

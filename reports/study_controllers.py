@@ -1,4 +1,4 @@
-"""The tables and the CSV of controllers that a study sets side by side."""
+"""The tables of the best loops that a study found, and the CSV of its controllers."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,17 +9,18 @@ from gainsmith.tuning.design.advice.wording import (
     described_bounds,
     described_limits,
 )
-from gainsmith.tuning.design.task import task_from
+from gainsmith.tuning.design.task import Task, task_from
 from gainsmith.tuning.results.storage import records_csv
+from gainsmith.tuning.studies.problems import ControllerEntry
 from gainsmith.tuning.studies.study import Row, Study
 
 _NAMES = ("plant", "controller")
 
 
 def best_loop_tables(study: Study) -> list[Table]:
-    """One for each plant, with a column for each controller."""
+    """One for each plant, with a column for each controller, or else for each optimizer."""
     tables = []
-    for plant, results in study.results.items():
+    for plant, results in (study.results or study.best_loops).items():
         if results:
             task = next(iter(results.values())).task
             title = f"Best loops on {plant}, for {task.cost_name} over {task.horizon:.4g} s"
@@ -34,27 +35,35 @@ def _spread_table(study: Study) -> Table:
     return Table.of("Cost over the seeds", study.controllers, {name: name for name in columns})
 
 
-def _terms_table(study: Study) -> Table:
+def _searched(study: Study) -> list[tuple[str, Task]]:
+    """Each tuning problem's plant and task."""
+    return [
+        (one.plant_name if isinstance(one, ControllerEntry) else one.name, task_from(one.task))
+        for one in study.entries
+        if one.task
+    ]
+
+
+def terms_table(study: Study) -> Table:
     """Without the columns that would be empty."""
     rows = []
-    for one in study.contenders:
-        task = task_from(one.entry.task)
+    for plant, task in _searched(study):
         approximation = str(task.controller.oustaloup) if task.controller.is_fractional else ""
         rows.append(
             {
-                "plant": one.entry.plant_name,
-                "controller": one.entry.controller,
+                "plant": plant,
+                "controller": task.controller.name,
                 "bounds": described_bounds(task.bounds),
                 "constraints": ", ".join(described_limits(task.limits)),
                 "Oustaloup's approximation": approximation,
             }
         )
-    columns = {name: name for name in rows[0] if any(row[name] for row in rows)}
+    columns = {name: name for row in rows[:1] for name in row if any(one[name] for one in rows)}
     return Table.of("What was searched", rows, columns)
 
 
 def controller_tables(study: Study) -> list[Table]:
-    return [*best_loop_tables(study), _spread_table(study), _terms_table(study)]
+    return [*best_loop_tables(study), _spread_table(study), terms_table(study)]
 
 
 def _flattened(row: Row) -> Row:

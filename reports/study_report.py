@@ -70,6 +70,8 @@ def report_files(study: Study) -> dict[str, str | bytes]:
     if study.controllers:
         files["controllers.csv"] = controllers_csv(study)
         files["controllers.tex"] = "\n".join(table.latex() for table in best_loop_tables(study))
+    elif study.best_loops:
+        files["gains.tex"] = "\n".join(table.latex() for table in best_loop_tables(study))
     figures = []
     for name, caption, figure in _figures(study):
         files[f"figures/{name}.png"] = image = rendered(figure, "png", dpi=130)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gainsmith.plants.digits import significant
-from gainsmith.reports.study_controllers import controller_tables
+from gainsmith.reports.study_controllers import best_loop_tables, controller_tables, terms_table
 from gainsmith.reports.tables import Table
 from gainsmith.tuning.studies.study import Row, Study
 
@@ -34,10 +34,13 @@ def summary_table(study: Study) -> Table:
     return Table.of("Final costs", rows, _NAMES | _COSTS | columns | failed)
 
 
-def study_tables(study: Study, with_pairs: bool = True) -> list[Table]:
+def study_tables(study: Study, with_pairs: bool = True, with_loops: bool = True) -> list[Table]:
     """Those that have rows."""
     if not study.controllers:
-        return _optimizer_tables(study, with_pairs)
+        costs, *statistics = _optimizer_tables(study, with_pairs)
+        has_loops = with_loops and study.best_loops
+        loops = [*best_loop_tables(study), terms_table(study)] if has_loops else []
+        return [costs, *loops, *statistics]
     if len(study.optimizers) == 1:
         return controller_tables(study)
     # Each controller is a problem of its own to these, so none of them ranks the controllers.

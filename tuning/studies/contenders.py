@@ -1,4 +1,4 @@
-"""The best loop that a study found with each controller, and what is to be said of them."""
+"""The best loop that a study found with each contender, and what is to be said of them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class _Reader:
         if isinstance(value, list | tuple):
             return [*value]
         if isinstance(value, set | frozenset):  # their order differs between processes
-            return sorted(repr(one) for one in value if isinstance(one, _SIMPLE))
+            return [*sorted(repr(one) for one in value if isinstance(one, _SIMPLE))]
         if isinstance(value, partial):
             return [value.func, value.args, value.keywords]
         if isinstance(value, MethodType):
@@ -126,10 +127,10 @@ def fingerprint(algorithm: object) -> str:
 
     Comments and layout do not count. Nor do libraries, or what it reads or imports as it runs.
     """
-    inner = algorithm
+    inner: Any = algorithm
     while isinstance(inner, partial | MethodType):
         inner = inner.func if isinstance(inner, partial) else inner.__func__
     digest = hashlib.sha256()
-    for word in _Reader(inner).words(algorithm):
+    for word in _Reader(inspect.unwrap(inner)).words(algorithm):
         digest.update(word.encode() + b"\n")
     return digest.hexdigest()[:16]

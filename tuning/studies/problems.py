@@ -107,10 +107,15 @@ def _tuning_entry(model: Plant, task: Task, budget: int | None) -> Entry:
     )
 
 
+def _is_stated(value: object) -> bool:
+    """A limit of 0 is, though it equals False."""
+    return not (value is None or value is False or value == {})
+
+
 def entry(source: object, budget: int | None, request: Request) -> Entry:
     found = _resolved(source)
     if isinstance(found, Problem):
-        if stated := [name for name, value in request.items() if value not in (None, False, {})]:
+        if stated := [name for name, value in request.items() if _is_stated(value)]:
             raise ValueError(
                 f"a problem has its terms already; give {', '.join(stated)} to gainsmith.problem, "
                 "or pass the plant in its place"

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -14,7 +14,7 @@ from gainsmith.plants.model import Array
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies import significance
-from gainsmith.tuning.studies.contenders import Contender, contender, warnings_about
+from gainsmith.tuning.studies.contenders import Contender, best_result, contender, warnings_about
 from gainsmith.tuning.studies.journal import FORMAT, REVISION
 from gainsmith.tuning.studies.problems import ControllerEntry, Entry
 from gainsmith.tuning.studies.runs import Run
@@ -283,6 +283,23 @@ class Study:
             for one in self.contenders
         ]
 
+    @cached_property
+    def best_loops(self) -> dict[str, dict[str, Result]]:
+        """By problem and optimizer, the best loop of each optimizer that found one."""
+        found: dict[str, dict[str, Result]] = {}
+        for entry in (one for one in self.entries if one.task):
+            for name in self.optimizers:
+                if result := best_result(entry, self.runs_by_pair[entry.name, name]):
+                    found.setdefault(entry.name, {})[name] = result
+        return found
+
+    def _about_the_winners(self) -> Iterator[str]:
+        """The lowest cost says nothing of robustness."""
+        for problem, results in self.best_loops.items():
+            name = min(results, key=lambda name: results[name].cost)
+            for warning in results[name].warnings:
+                yield f"The best loop on {problem}, by {name}: {warning}"
+
     @property
     def warnings(self) -> list[str]:
         found = [
@@ -318,6 +335,8 @@ class Study:
             )
         if len(self.optimizers) > 1 and self.summary[0]["runs"] < 5:
             found.append("With fewer than 5 runs, the tests can show next to nothing.")
+        if not self.controllers:
+            found += self._about_the_winners()
         return found
 
     def to_dict(self) -> dict[str, Any]:
