@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from gainsmith.cli import options as opt
+from gainsmith.cli.examples import FOLDER, examples
 from gainsmith.cli.output import present
 from gainsmith.plants.parameters import Parameter
 from gainsmith.reports.tables import Table
@@ -97,7 +98,7 @@ def _everything() -> dict[str, dict[str, str]]:
         "controllers": {name: ", ".join(one.tuned) for name, one in CONTROLLERS.items()},
         "targets": _targets(),
         "costs": {name: one.meaning for name, one in COSTS.items()},
-        "optimizers": optimizers | {"niapy:CLASS": "Any algorithm of niapy (an extra)"},
+        "optimizers": optimizers | {"niapy:CLASS": "Any algorithm of niapy (pip install niapy)"},
         "problems": functions | dict.fromkeys(DESIGNS, "a design problem") | LOOPS,
         "suites": {name: f"{members[0]} to {members[-1]}" for name, members in ALL_SUITES.items()},
         "papers": dict.fromkeys(paper_names(), "for `gainsmith reproduce`"),
@@ -134,19 +135,25 @@ def show(
             metavar="[NAME]",
             help="Give a section (plants, controllers, targets, costs, optimizers, problems, "
             "suites or "
-            "papers) to see it alone, or a preset, a target or an optimizer to see its settings.",
+            "papers) to see it alone, or a preset, a target or an optimizer to see its settings. "
+            "`examples` shows where the example files are.",
         ),
     ] = None,
     as_json: opt.Json = False,
 ) -> None:
     """List the names that the other commands take."""
+    if name == "examples":
+        paths = {file: str(path) for file, path in examples().items()}
+        files = Table("", ["examples"], [[file] for file in paths])
+        present(as_json, lambda: {"examples": paths}, files, f"They are in {FOLDER}")
+        return
     sections = _details(name) if name else None
     if sections is None:
         sections = _everything()
         if name and name not in sections:
             raise ValueError(
                 f"nothing is called {name!r}; give a preset, a target, an optimizer or one of "
-                f"{', '.join(sections)}"
+                f"{', '.join(sections)}, examples"
             )
         sections = {name: sections[name]} if name else sections
     tables = [_table(title, entries) for title, entries in sections.items()]

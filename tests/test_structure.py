@@ -131,7 +131,7 @@ def test_the_wheel_holds_every_source_and_data_file(unpacked):
 
 
 def test_the_page_finds_the_examples_in_the_wheel(unpacked, tmp_path):
-    script = "from gainsmith.app.examples import examples; print(*examples().values(), sep='\\n')"
+    script = "from gainsmith.cli.examples import examples; print(*examples().values(), sep='\\n')"
     listed = subprocess.check_output(
         [sys.executable, "-B", "-c", script],
         env=os.environ | {"PYTHONPATH": str(unpacked)},

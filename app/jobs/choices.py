@@ -1,7 +1,7 @@
 """What the page's lists offer, from the catalogues that the command line has too."""
 
-from gainsmith.app.examples import examples
 from gainsmith.app.protocol import Message
+from gainsmith.cli.examples import examples
 from gainsmith.controllers.catalogue import CONTROLLERS
 from gainsmith.controllers.targets.catalogue import TARGETS
 from gainsmith.controllers.targets.target import Target, digits

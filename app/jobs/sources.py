@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PurePath
 
-from gainsmith.app.examples import examples
 from gainsmith.app.jobs.form import FieldError, Form, Texts, blaming, optional_number
 from gainsmith.app.uploads import Uploads
 from gainsmith.cli import options as opt
+from gainsmith.cli.examples import examples
 from gainsmith.plants.build import COMMON, from_recipe, plant
 from gainsmith.plants.expression import parse
 from gainsmith.plants.identify import Identified, identify

@@ -38,6 +38,20 @@ ALIASES = {
     "ssa": "squirrel",
     "pmso": "gammarus",
 }
+_IN_NIAPY = {
+    "abc": "ArtificialBeeColonyAlgorithm",
+    "ba": "BatAlgorithm",
+    "bfo": "BacterialForagingOptimization",
+    "cs": "CuckooSearch",
+    "fa": "FireflyAlgorithm",
+    "ga": "GeneticAlgorithm",
+    "gsa": "GravitationalSearchAlgorithm",
+    "gwo": "GreyWolfOptimizer",
+    "hho": "HarrisHawksOptimization",
+    "hs": "HarmonySearch",
+    "kh": "KrillHerd",
+    "pso": "ParticleSwarmAlgorithm",
+}
 
 
 def name_of(method: str | Algorithm) -> str:
@@ -46,6 +60,8 @@ def name_of(method: str | Algorithm) -> str:
     if method.startswith("niapy:"):
         return method
     name = ALIASES.get(method.lower(), method.lower())
+    if name in _IN_NIAPY:
+        raise ValueError(f"unknown optimizer {method!r}; for niapy's, give niapy:{_IN_NIAPY[name]}")
     if name not in ALGORITHMS:
         raise ValueError(
             f"unknown optimizer {method!r}; choose from {', '.join(ALGORITHMS)} or niapy:CLASS"

@@ -27,9 +27,7 @@ def niapy_classes() -> dict[str, type["Algorithm"]]:
     try:
         from niapy.algorithms import basic, modified, other
     except ImportError:
-        raise ValueError(
-            'niapy is not installed; install the extra: pip install ".[niapy]"'
-        ) from None
+        raise ValueError("niapy is not installed; run: pip install niapy") from None
     return {
         name: value
         for module in (basic, modified, other)

@@ -21,7 +21,7 @@ def _package(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise ValueError(
-            f'{name} is not installed; install the extra: pip install ".[cec]"'
+            f"{name} is not installed; run: pip install {name.partition('.')[0]}"
         ) from None
 
 

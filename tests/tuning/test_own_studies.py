@@ -13,9 +13,12 @@ import pytest
 
 import gainsmith
 from gainsmith.optimizers.algorithms import ALGORITHMS
+from gainsmith.optimizers.algorithms.from_niapy import niapy_classes
+from gainsmith.reports.study_figures import distribution_figure
+from gainsmith.reports.study_tables import study_tables
 from gainsmith.tuning.studies import engines, runs
 from gainsmith.tuning.studies.fingerprint import fingerprint
-from gainsmith.tuning.studies.problems import entry, problems_from
+from gainsmith.tuning.studies.problems import Entry, entry, problems_from
 from support import ROOT
 
 CASCADE = str(ROOT / "examples" / "cascade.toml")
@@ -142,12 +145,13 @@ def test_an_optimizers_first_import_is_not_timed(monkeypatch):
 
 
 def test_each_setting_goes_to_the_plants_that_have_it():
-    own = {"tau": 0.4, "leak": 2, "r": 3, "u_max2": 9}
-    diagram, preset = problems_from([CASCADE, "avr"], own | {"ka": 20, "delay": 0.1})
-    assert diagram.recipe == gainsmith.plant(CASCADE, **own).recipe
+    system = str(ROOT / "examples" / "multi-source.toml")
+    own = {"R": 3, "demand": 0.02, "u_max2": 9}
+    diagram, preset = problems_from([system, "avr"], own | {"ka": 20, "delay": 0.1})
+    assert diagram.recipe == gainsmith.plant(system, **own).recipe
     assert preset.recipe == gainsmith.plant("avr", ka=20, delay=0.1).recipe
     for name in ("tua", "u_max3"):
-        with pytest.raises(ValueError, match="its diagrams have tau, r, leak"):
+        with pytest.raises(ValueError, match="its diagrams have r, leak"):
             problems_from([CASCADE], {name: 1})
 
 
@@ -156,6 +160,52 @@ def test_a_problem_is_compared_as_it_stands():
     problem = gainsmith.problem("avr", **terms)
     direct = gainsmith.compare("avr", "auto", **terms, **size)
     assert costs(gainsmith.compare(problem, "auto", **size)) == costs(direct)
-    for more in ({"cost": "iae"}, {"controllers": ["pi"]}, {"plant_settings": {"ka": 5}}):
+    for more in ({"max_overshoot": 0}, {"controllers": ["pi"]}, {"plant_settings": {"ka": 5}}):
         with pytest.raises(ValueError, match="pass the plant in its place"):
             gainsmith.compare([problem], "auto", **more, **size)
+
+
+def test_a_study_of_optimizers_gives_their_gains_and_says_that_the_winner_is_fragile(cli):
+    terms = "--cost itae --horizon 5 --bound kp=1.5:2,ki=1:2,kd=0:0.1"
+    shown = cli(f"compare avr --optimizers auto,ssa --runs 2 --budget 60 --jobs 1 {terms}")
+    bounds = {"kp": (1.5, 2), "ki": (1, 2), "kd": (0, 0.1)}
+    found = gainsmith.compare(
+        "avr", ["auto", "ssa"], runs=2, budget=60, jobs=1, cost="itae", horizon=5, bounds=bounds
+    )
+    _, table, *_ = study_tables(found)
+    rows = {label: values for label, *values in table.rows}
+    for column, name in enumerate(found.optimizers):
+        best = min((run for run in found.runs if run.optimizer == name), key=lambda run: run.cost)
+        loop = gainsmith.evaluate("avr", dict(zip(bounds, best.x, strict=True)))
+        assert float(rows["kp"][column]) == pytest.approx(best.x[0], rel=1e-3)
+        assert rows["Ms"][column] == pytest.approx(loop.margins.ms, rel=5e-3)
+    assert "for itae over 5 s" in shown.out and "kp 1.5:2, ki 1:2, kd 0:0.1" in shown.out
+    winner = min(found.runs, key=lambda run: run.cost).optimizer
+    assert f"The best loop on avr, by {winner}: The loop is fragile" in shown.err
+
+
+@pytest.mark.parametrize("minimum", [None, 0.25])
+def test_the_figure_ends_at_the_tables_median_and_wastes_no_decades(minimum):
+    finals = [0.25, 0.26, 0.32, 0.4]
+    made = [runs.Run("p", "a", k, cost, history=((k + 2, cost),)) for k, cost in enumerate(finals)]
+    problem = Entry("p", 10, minimum=minimum)
+    found = gainsmith.Study((problem,), ("a",), tuple(made))
+    curves, boxes, *_ = distribution_figure(found, problem).axes
+    assert curves.lines[0].get_ydata()[-1] + 0.25 == pytest.approx(found.summary[0]["median"])
+    low, high = boxes.get_ylim()
+    assert 0 < high / low < 100
+
+
+def test_list_shows_where_the_examples_are(cli):
+    assert cli("list examples --json").json["examples"]["cascade.toml"] == CASCADE
+    assert str(ROOT / "examples") in cli("list examples").out
+
+
+@pytest.mark.parametrize(
+    "name", ["pso", "GWO", "abc", "ba", "bfo", "cs", "fa", "ga", "gsa", "hho", "hs", "kh"]
+)
+def test_a_well_known_acronym_points_to_its_class_in_niapy(name):
+    pytest.importorskip("niapy")
+    with pytest.raises(ValueError, match="give niapy:") as caught:
+        study(name)
+    assert str(caught.value).rpartition(":")[2] in niapy_classes()

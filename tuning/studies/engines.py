@@ -146,9 +146,7 @@ def _on_cluster(jobs: Iterable[Job], address: str) -> Generator[Run, None, None]
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            'Dask is not installed; install the extra: pip install ".[cluster]"'
-        ) from None
+        raise ValueError("Dask is not installed; run: pip install distributed") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
