@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -14,7 +14,7 @@ from gainsmith.plants.model import Array
 from gainsmith.tuning.results.result import Result
 from gainsmith.tuning.results.storage import plain
 from gainsmith.tuning.studies import significance
-from gainsmith.tuning.studies.contenders import Contender, contender, warnings_about
+from gainsmith.tuning.studies.contenders import Contender, best_result, contender, warnings_about
 from gainsmith.tuning.studies.journal import FORMAT, REVISION
 from gainsmith.tuning.studies.problems import ControllerEntry, Entry
 from gainsmith.tuning.studies.runs import Run
@@ -106,7 +106,7 @@ class Study:
 
     @cached_property
     def summary(self) -> list[Row]:
-        """A row for each problem and optimizer. `rank` goes by the median."""
+        """A row for each problem and optimizer. `rank` and `seconds` go by the median."""
         rows = []
         for entry in self.entries:
             target, margin = self.target(entry), self._margin(entry)
@@ -129,7 +129,7 @@ class Study:
                         "target": target,
                         "success_rate": len(reached) / len(runs),
                         "evaluations_to_threshold": float(np.median(reached)) if reached else None,
-                        "seconds": float(np.mean([run.seconds for run in runs])),
+                        "seconds": float(np.median([run.seconds for run in runs])),
                         "rank": float(rank),
                     }
                 )
@@ -283,6 +283,23 @@ class Study:
             for one in self.contenders
         ]
 
+    @cached_property
+    def best_loops(self) -> dict[str, dict[str, Result]]:
+        """By problem and optimizer, the best loop of each optimizer that found one."""
+        found: dict[str, dict[str, Result]] = {}
+        for entry in (one for one in self.entries if one.task):
+            for name in self.optimizers:
+                if result := best_result(entry, self.runs_by_pair[entry.name, name]):
+                    found.setdefault(entry.name, {})[name] = result
+        return found
+
+    def _about_the_winners(self) -> Iterator[str]:
+        """The lowest cost says nothing of robustness."""
+        for problem, results in self.best_loops.items():
+            name = min(results, key=lambda name: results[name].cost)
+            for warning in results[name].warnings:
+                yield f"The best loop on {problem}, by {name}: {warning}"
+
     @property
     def warnings(self) -> list[str]:
         found = [
@@ -318,6 +335,8 @@ class Study:
             )
         if len(self.optimizers) > 1 and self.summary[0]["runs"] < 5:
             found.append("With fewer than 5 runs, the tests can show next to nothing.")
+        if not self.controllers:
+            found += self._about_the_winners()
         return found
 
     def to_dict(self) -> dict[str, Any]:
