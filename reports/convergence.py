@@ -32,6 +32,7 @@ def convergence_figure(results: Results) -> Figure:
             if points := best_so_far(result):
                 at, costs = np.array(points).T
                 panel.step(at, costs, where="post", label=literal(label), **line(index))
+                panel.plot(at[-1], costs[-1], "o", color=line(index)["color"], clip_on=False)
                 lowest, highest = min(lowest, costs.min()), max(highest, costs.max())
         names = dict.fromkeys(result.task.cost_name for result in results.values())
         panel.set(
@@ -40,6 +41,8 @@ def convergence_figure(results: Results) -> Figure:
         )
         if max(result.evaluations or 0 for result in results.values()) > _FEW_EVALUATIONS:
             panel.set_xscale("log")
+        else:
+            panel.margins(x=0.05)
         if 0 < lowest < highest / 10:
             panel.set_yscale("log")
         elif 0 <= highest - lowest < (span := _LEAST_SPAN * abs(highest)):

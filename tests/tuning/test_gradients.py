@@ -132,3 +132,8 @@ def test_a_gentle_loop_keeps_the_derivative_that_helps_it():
     assert (
         found.cost < 0.96 * gainsmith.tune("1/(s+1)^3", response_time=10, controller="2dof-pi").cost
     )
+
+
+def test_a_horizon_within_the_dead_time_costs_nothing_and_is_warned_of():
+    result = gainsmith.tune("2*exp(-3s)/(10s+1)", horizon=2)
+    assert result.cost == 0 and any("has not settled" in one for one in result.warnings)

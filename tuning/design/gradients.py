@@ -199,5 +199,5 @@ def confirmed(costs: Problem, progress: Listener | None) -> Found | None:
             least = _least_from(costs, piloted, FINE, record)
     except KeyboardInterrupt:
         return record.found(piloted, to_match, "interrupted")
-    agrees = least and -_AGREEMENT <= least[1] / to_match - 1 <= ROUGH
+    agrees = least and (1 - _AGREEMENT) * to_match <= least[1] <= (1 + ROUGH) * to_match
     return record.found(*least, "budget") if least and agrees else None
