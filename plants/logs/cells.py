@@ -116,14 +116,16 @@ def _day(date: str, form: str) -> float:
 
 
 def _clock_seconds(match: re.Match[str]) -> float:
-    parts = [float(part) for part in match["clock"].split(":")]
-    parts[-1] += float(f"0.{match['fraction'] or 0}")
+    _, clock, fraction, half, sign, hours, minutes = match.groups()
+    parts = [*map(float, clock.split(":"))]
+    if fraction:
+        parts[-1] += float(f"0.{fraction}")
     if len(parts) == 2:  # 12:30.5 is minutes and seconds; 12:30 is hours and minutes
-        parts = [0.0, *parts] if match["fraction"] else [*parts, 0.0]
-    if match["half"]:
-        parts[0] = parts[0] % 12 + 12 * (match["half"].lower() == "pm")
-    zone = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
-    return 3600 * parts[0] + 60 * parts[1] + parts[2] - (-zone if match["sign"] == "-" else zone)
+        parts = [0.0, *parts] if fraction else [*parts, 0.0]
+    if half:
+        parts[0] = parts[0] % 12 + 12 * (half.lower() == "pm")
+    zone = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0)) if sign else 0
+    return 3600 * parts[0] + 60 * parts[1] + parts[2] - zone
 
 
 def is_bare_pair(cell: str) -> bool:

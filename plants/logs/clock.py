@@ -159,7 +159,8 @@ def _in_order(column: Column) -> tuple[Indices, Array, list[str]]:
         values = "" if column.is_clock else f", from {times[k - 1]:.10g} to {times[k]:.10g}"
         raise ValueError(
             f"time jumps back at data row {rows[k] + 1}{values}, as when a board is reset or a "
-            "clock starts again; split the log there, or give --dt"
+            "clock starts again; split the log there, or give --dt. That count leaves out headers "
+            "and messages, so the line of the file may be a later one"
         )
     note = (
         f"The clock in {column.label} wraps around every {period:.10g}, and was unwrapped. "

@@ -60,7 +60,9 @@ def read(sheet: Sheet) -> Log | None:
     if not _is_labelled(sheet.sample):
         return None
     stamps, texts = zip(*map(split_stamp, sheet.lines), strict=True)
-    found = [*map(_pairs, texts)]
+    # Without its stamp, a line of rounded readings comes again and again.
+    distinct = {text: _pairs(text) for text in set(texts)}
+    found = [distinct[text] for text in texts]
     signals = _signals(found)
     lengths = Counter(len(pairs) for pairs in found if pairs)
     is_one_a_line = lengths.most_common(1)[0][0] == 1
