@@ -5,6 +5,8 @@ import re
 import shlex
 from pathlib import Path
 
+FOR_A_PRODUCT = "With --for NAME, tune gives a firmware's or a PLC's own settings."
+
 
 def _quoted(word: str) -> str:
     if os.name != "nt":

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from gainsmith.cli import options as opt
-from gainsmith.cli.command_lines import as_argument, command_line
+from gainsmith.cli.command_lines import FOR_A_PRODUCT, as_argument, command_line
 from gainsmith.cli.output import claim, present, say, then_save, warn
 
 if TYPE_CHECKING:
     from gainsmith.plants.identify import Identified
+    from gainsmith.plants.logs.record import Record
 
 _Column = str | None
 
@@ -27,17 +28,36 @@ def _files(found: "Identified") -> dict[str, str | bytes]:
     }
 
 
-def _tuning_command(found: "Identified", folder: Path) -> str:
+def _target_words(record: "Record") -> list[str]:
     """A firmware's own log may name the heater, and a bed must not get a hot end's settings."""
     from gainsmith.controllers.targets.catalogue import TARGETS
 
-    words = ["tune", as_argument(folder / "model.toml")]
-    column = found.estimate.record.columns["input"]
+    column = record.columns["input"]
     for target, kind in TARGETS.items():
         if column and (options := kind.options_for_column(column.name)):
             typed = ",".join(f"{name}={value}" for name, value in options.items())
-            return command_line(*words, "--for", target, "--target-option", typed)
-    return command_line(*words)
+            return ["--for", target, "--target-option", typed]
+    return ["--for", record.firmware] if record.firmware else []
+
+
+def _settings_words(found: "Identified") -> list[str]:
+    """What the log suggests, but the model file does not state."""
+    from gainsmith.plants.logs.layouts.marlin import FULL_POWER
+    from gainsmith.plants.logs.own_step import own_step
+
+    record, settings = found.estimate.record, []
+    if record.firmware == "marlin" and "u_max" not in record.actuator:
+        settings.append(f"u_min=0,u_max={FULL_POWER:g}")
+    if step := own_step(record, found.noise):
+        settings.append(f"setpoint_step={step:g}")
+    return ["--set", ",".join(settings)] if settings else []
+
+
+def _saved_line(found: "Identified", folder: Path) -> str:
+    target = _target_words(found.estimate.record)
+    words = ["tune", as_argument(folder / "model.toml"), *target, *_settings_words(found)]
+    hint = "" if target else f"{FOR_A_PRODUCT}\n"
+    return f"Saved the model and its figure. {hint}Next: {command_line(*words)}"
 
 
 def identify(
@@ -137,6 +157,7 @@ def identify(
         model_line,
         parameters_table,
         time_line,
+        timing_lines,
     )
 
     claim(out, force, "model.toml", "result.json", "fit.png")
@@ -155,8 +176,8 @@ def identify(
         end=end,
     )
     taken = [columns_line(found, dt), time_line(found)]
-    lines = [*taken, model_line(found), *disturbance_and_noise_lines(found)]
-    saved = f"Saved the model and its figure. Next: {_tuning_command(found, out)}" if out else ""
+    lines = [*taken, model_line(found), *disturbance_and_noise_lines(found), *timing_lines(found)]
+    saved = _saved_line(found, out) if out else ""
     with then_save(out, lambda: _files(found), saved):
         if as_json:
             for line in taken:

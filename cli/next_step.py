@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from gainsmith.cli.command_lines import as_argument, command_line
+from gainsmith.cli.command_lines import FOR_A_PRODUCT, as_argument, command_line
 from gainsmith.reports.gains import parallel_form
 from gainsmith.reports.settings import as_typed, options_as_typed
 from gainsmith.tuning.analysis.shape import shape
@@ -75,5 +75,9 @@ def next_step(
         remedy = "let the search finish" if result.interrupted else "change what the error names"
         return f"Do not use these gains. Tune again, and {remedy}."
     if out is None:
-        return _tuning(result, typed, plant_words) or _saving(result, typed)
-    return _exporting(result, out) or _tuning(result, typed, plant_words) or _plotting(out)
+        line = _tuning(result, typed, plant_words) or _saving(result, typed)
+    else:
+        line = _exporting(result, out) or _tuning(result, typed, plant_words) or _plotting(out)
+    # Whoever has logged a plant has a controller that is waiting for these gains.
+    is_for_a_device = result.optimizer and result.plant.evidence and result.task.controller.is_pid
+    return f"{line}\n{FOR_A_PRODUCT}" if is_for_a_device and not result.target else line

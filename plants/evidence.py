@@ -18,6 +18,7 @@ _STANDARD_ERRORS = 2
 # A positive parameter is never taken below its value over this, nor, if its error is unknown,
 # above its value times this.
 _WIDEST_FACTOR = 10.0
+_INPUT_SLACK = 0.02  # of its range, by which a measured input may stray past a limit
 
 
 def evidence_recipe(evidence: Evidence) -> dict[str, object]:
@@ -39,6 +40,8 @@ def evidence_recipe(evidence: Evidence) -> dict[str, object]:
     }
     if evidence.damping_error is not None:
         stored["damping_error"] = bounded(evidence.damping_error)
+    if evidence.input_range is not None:
+        stored["input_range"] = list(evidence.input_range)
     return stored
 
 
@@ -46,6 +49,15 @@ def _standard_error(name: str, value: object) -> float:
     if value is None or (isinstance(value, float) and (math.isnan(value) or value == math.inf)):
         return math.inf
     return number(name, value, "non-negative")
+
+
+def _input_range(stored: object) -> tuple[float, float] | None:
+    if stored is None:
+        return None
+    if not isinstance(stored, list | tuple) or len(stored) != 2:
+        raise ValueError(f"input_range must list the least and the greatest input, not {stored!r}")
+    least, greatest = sorted(number("input_range", end) for end in stored)
+    return least, greatest
 
 
 def _check_names(stored: Mapping[str, object]) -> None:
@@ -93,6 +105,7 @@ def evidence_from(stored: object) -> Evidence | None:
         quantisation=number("quantisation", stored.get("quantisation", 0.0), "non-negative"),
         damping_error=damping_error,
         warnings=tuple(warnings),
+        input_range=_input_range(stored.get("input_range")),
     )
 
 
@@ -155,6 +168,16 @@ def noting_changes(evidence: Evidence, plant: Plant) -> Evidence:
         "[evidence] table or set evidence=none."
     )
     return replace(evidence, warnings=(*evidence.warnings, note))
+
+
+def inputs_out_of_range(plant: Plant) -> list[float]:
+    """The ends of the log's input that the actuator's stated range leaves out."""
+    if plant.evidence is None or plant.evidence.input_range is None:
+        return []
+    ends, actuator = plant.evidence.input_range, plant.actuator
+    slack = _INPUT_SLACK * min(actuator.span, max(map(abs, ends)))
+    low, high = actuator.u_min - slack, actuator.u_max + slack
+    return [end for end in dict.fromkeys(ends) if not low <= end <= high]
 
 
 def _extreme_factors(value: float, error: float) -> list[float]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 
 from gainsmith.plants.digits import significant
-from gainsmith.plants.estimation.doubts import check_shows_plant, doubts
+from gainsmith.plants.estimation.doubts import (
+    check_shows_plant,
+    doubts,
+    of_the_stretch,
+    try_the_stretch,
+)
 from gainsmith.plants.estimation.estimate import Estimate, estimate
 from gainsmith.plants.estimation.forms import FORMS
+from gainsmith.plants.estimation.stretch import is_clearer, stretch_round_the_test
 from gainsmith.plants.evidence import evidence_recipe
 from gainsmith.plants.logs.clock import usual_step
 from gainsmith.plants.logs.files import from_mapping, read_columns
@@ -79,7 +85,7 @@ class Identified:
 
     @property
     def _evidence(self) -> Evidence:
-        errors = self.estimate.errors
+        errors, u = self.estimate.errors, self.estimate.record.u
         return Evidence(
             fitted_expression=self.expression,
             fit=significant(self.fit, 6),
@@ -91,6 +97,7 @@ class Identified:
             noise=significant(self.noise),
             quantisation=significant(self.quantisation),
             warnings=self.warnings,
+            input_range=(significant(u.min(), 6), significant(u.max(), 6)),
         )
 
     @property
@@ -144,16 +151,16 @@ def _described(
     }
     if errors.damping is not None:
         uncertainty["damping"] = errors.damping
-    disturbance = fit.structure.disturbance
+    plant, disturbance = found.plant_of(fit), fit.structure.disturbance
     return Identified(
-        model=fit.plant.form.kind,
+        model=plant.form.kind,
         gain=fit.gain,
-        time_constants=fit.plant.time_constants,
-        damping=fit.plant.damping,
-        delay=fit.plant.delay,
+        time_constants=plant.time_constants,
+        damping=plant.damping,
+        delay=plant.delay,
         fit=fit.percent,
         uncertainty=uncertainty,
-        expression=fit.plant.expression(fit.gain),
+        expression=plant.expression(fit.gain),
         disturbance=disturbance.expression(fit.disturbance_gain) if disturbance else None,
         columns={role: column.label if column else None for role, column in record.columns.items()},
         input_before=fit.input_before if input_before is None else input_before,
@@ -166,6 +173,18 @@ def _described(
         estimate=found,
         _name=name,
     )
+
+
+def _narrowed(
+    whole: Estimate, stretch: Span, fitted: Callable[[Span], Estimate]
+) -> Estimate | None:
+    """The stretch's own estimate, if that is the better one."""
+    try:
+        found = fitted(stretch)
+        check_shows_plant(found)
+    except ValueError:
+        return None
+    return found if is_clearer(found, whole) else None
 
 
 def identify(
@@ -191,7 +210,8 @@ def identify(
     input just before the first row; the output is taken to have settled there, unless the log
     shows that it had not. `model` is "first-order", "second-order" or "integrating"; by default
     it is the simplest that fits about as well as the best. `start` and `end` keep a span of the
-    log, in seconds from its first row.
+    log, in seconds from its first row. Without them, a long log that is mostly rest and fits
+    badly is cut down to its test, with a warning.
     """
     if model is not None and model not in MODELS:
         raise ValueError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
@@ -212,11 +232,24 @@ def identify(
         "setpoint": setpoint,
         "disturbance": disturbance,
     }
-    record = record_of(columns, choices, dt, time_unit, Span.between(start, end))
-    _check_moves(record, input_before)
-    found = estimate(record, [form for form in FORMS if model in (None, form.kind)], input_before)
+    forms = [form for form in FORMS if model in (None, form.kind)]
+    asked = Span.between(start, end)
+
+    def input_before_of(span: Span) -> float | None:
+        return input_before if span.start == asked.start else None
+
+    def fitted(span: Span) -> Estimate:
+        record = record_of(columns, choices, dt, time_unit, span)
+        _check_moves(record, input_before_of(span))
+        return estimate(record, forms, input_before_of(span))
+
+    found, before, of_the_span = fitted(asked), input_before, []
+    if stretch := stretch_round_the_test(found, input_before):
+        if start is None and end is None and (narrowed := _narrowed(found, stretch, fitted)):
+            found, before = narrowed, input_before_of(stretch)
+            of_the_span = [of_the_stretch(stretch)]
+        elif found.fit.percent < 80 or found.rival or found.unloaded:
+            of_the_span = [try_the_stretch(stretch)]
     check_shows_plant(found)
-    notes = doubts(
-        found, start_was_given=input_before is not None, form_was_asked=model is not None
-    )
-    return _described(found, name, [*record.warnings, *notes], input_before)
+    notes = doubts(found, start_was_given=before is not None, form_was_asked=model is not None)
+    return _described(found, name, [*of_the_span, *found.record.warnings, *notes], before)

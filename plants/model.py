@@ -87,7 +87,8 @@ class Evidence:
     The errors are one standard error of each parameter of `fitted_expression`, and are infinite
     where the log does not bound it. A model that rings has a `damping_error`, and the error of 1/ω
     for its time constants. `noise` is the sensor's standard deviation, with its rounding, and
-    `quantisation` is its step, or 0 if the log shows none. `fit` is in percent.
+    `quantisation` is its step, or 0 if the log shows none. `fit` is in percent. `input_range` is
+    the least and the greatest input in the log; older files do not have it.
     """
 
     fitted_expression: str
@@ -100,6 +101,7 @@ class Evidence:
     quantisation: float = 0.0
     damping_error: float | None = None
     warnings: tuple[str, ...] = ()
+    input_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

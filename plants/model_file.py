@@ -39,12 +39,14 @@ format = {format}
 {gain_error}{time_constant_errors}{damping_error}{delay_error}\
 # The seconds between the log's rows.
 {sample_interval}# The sensor's standard deviation, and its step (0 if the log shows none).
-{noise}{quantisation}{warnings}"""
+{noise}{quantisation}# The least and the greatest input in the log.
+{input_range}{warnings}"""
 _IF_ABSENT = {
     "u_min": "# u_min = 0.0\n",
     "u_max": "# u_max = 100.0\n",
     "sample_time": "# sample_time = 1.0\n",
     "damping_error": "",
+    "input_range": "",
 }
 
 

@@ -1,5 +1,6 @@
 """A fitted model in plain words, and the table of its parameters."""
 
+from gainsmith.plants.estimation.doubts import if_logged_late, is_too_coarse_for_its_loop
 from gainsmith.plants.identify import Identified
 from gainsmith.reports.tables import Table
 from gainsmith.reports.units import Units, with_unit
@@ -21,7 +22,8 @@ def time_line(found: Identified) -> str:
         if found.duration >= 2 * seconds:
             duration += f" ({found.duration / seconds:.3g} {unit})"
             break
-    return f"Time is in {found.time_unit}{assumed}; the log lasts {duration}"
+    lasting = "the part that was fitted" if found.estimate.record.began else "the log"
+    return f"Time is in {found.time_unit}{assumed}; {lasting} lasts {duration}"
 
 
 def model_line(found: Identified) -> str:
@@ -34,6 +36,14 @@ def disturbance_and_noise_lines(found: Identified) -> list[str]:
         lines.append(f"From the disturbance: {found.disturbance}")
     steps = f", in steps of {found.quantisation:.3g}" if found.quantisation else ""
     return [*lines, f"Sensor noise {found.noise:.2g}{steps}"]
+
+
+def timing_lines(found: Identified) -> list[str]:
+    """Where the rows are coarse beside the delay, but nothing suggests that the log is late."""
+    estimate, lateness = found.estimate, found.estimate.lateness
+    if lateness.is_known or is_too_coarse_for_its_loop(estimate):  # a warning has said it
+        return []
+    return [if_logged_late(estimate)] if lateness.exceeds(0.1, estimate.fit.plant) else []
 
 
 def parameters_table(found: Identified) -> Table:

@@ -77,8 +77,8 @@ def _by_time(record: Record) -> Message:
     }
 
 
-def _fit(found: Identified, began: float) -> Message:
-    estimate, t = found.estimate, found.estimate.record.t + began
+def _fit(found: Identified) -> Message:
+    estimate, t = found.estimate, found.estimate.record.t + found.estimate.record.began
     lines = [_line("model", t, estimate.predicted)]
     if estimate.rival_predicted is not None:
         lines.append(_line("other reading", t, estimate.rival_predicted))
@@ -113,6 +113,4 @@ def show_log(source: Source, say: Say) -> None:
         say({"log": {**columns, **_by_row(log)}})
         raise
     say({"log": {**columns, **_by_time(whole)}})
-    found = fit_of(source)
-    start = optional_number("start", given.get("start", "")) or 0.0
-    say({"fit": _fit(found, whole.t[whole.t >= start].min(initial=whole.t[-1]))})
+    say({"fit": _fit(fit_of(source))})

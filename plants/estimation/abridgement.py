@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gainsmith.plants.estimation.fit import Fit, Reading
+from gainsmith.plants.estimation.fit import Fit, Reading, simplest_adequate
 from gainsmith.plants.estimation.fitting import Fitter
 from gainsmith.plants.estimation.forms import FIRST_ORDER, Form
 from gainsmith.plants.estimation.regression import unexplained
@@ -140,15 +140,24 @@ def polished(whole: Fitter, verdict: Verdict) -> Verdict:
 
     fit = carried(verdict.fit, most_trials=8)
 
-    def was_closer_by_chance(other: Fit) -> bool:
-        is_alike = other.reading == verdict.fit.reading
-        was_closer = is_alike and other.residual < verdict.fit.residual
-        return was_closer and carried(other).residual > fit.residual
+    # One step takes the others near enough to be compared, and to size the doubt.
+    closer = [
+        one
+        for one in verdict.alternatives
+        if one.reading == verdict.fit.reading and one.residual < verdict.fit.residual
+    ]
+    if not (fit.reading.whitening or fit.reading.in_motion or verdict.unloaded or verdict.rival):
+        # Every row can show a lag that the abridgement left to chance.
+        chosen = simplest_adequate([fit, *map(carried, closer)])
+        if chosen.parameter_count > fit.parameter_count:
+            fit = whole.refined(chosen.reading, chosen.structure, most_trials=8)
 
-    # One step takes the others near enough, since they only size the doubt.
+    def is_outdone(other: Fit) -> bool:
+        return other in closer and carried(other).residual >= fit.residual
+
     return Verdict(
         fit,
         verdict.rival and carried(verdict.rival),
-        tuple(carried(one) for one in verdict.alternatives if not was_closer_by_chance(one)),
+        tuple(carried(one) for one in verdict.alternatives if not is_outdone(one)),
         verdict.unloaded and carried(verdict.unloaded),
     )

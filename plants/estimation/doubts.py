@@ -8,6 +8,7 @@ from gainsmith.plants.estimation.comparison import leaves_only_noise, misfit
 from gainsmith.plants.estimation.estimate import Estimate
 from gainsmith.plants.estimation.fit import Fit
 from gainsmith.plants.estimation.sweeps import BOTH_WAYS, MANY_SWEEPS
+from gainsmith.plants.logs.span import Span
 
 _POOR_FIT = 80.0
 _FEW_SAMPLES = 30
@@ -124,7 +125,7 @@ def _rival(found: Estimate, start_was_given: bool) -> Iterator[str]:
         doubt = "size of the gain"
     premises, question = _difference(fit, rival, start_was_given)
     first, second = (
-        f"{one.plant.expression(one.gain, 3)} (fit {one.percent:.1f} %) {premise}"
+        f"{found.plant_of(one).expression(one.gain, 3)} (fit {one.percent:.1f} %) {premise}"
         for one, premise in zip((fit, rival), premises, strict=True)
     )
     yield (
@@ -162,6 +163,13 @@ def _given_start(found: Estimate) -> Iterator[str]:
         )
 
 
+def _pins_its_gain(found: Estimate, observed: float) -> bool:
+    """A clean log that bends far enough, and goes both ways, need not settle."""
+    fit = found.fit
+    is_precise = found.errors.gain < 0.02 * abs(fit.gain) and leaves_only_noise(fit)
+    return is_precise and observed > fit.plant.response_time and found.input_sweeps > BOTH_WAYS
+
+
 def _length(found: Estimate, form_was_asked: bool) -> Iterator[str]:
     fit, plant, lead_in = found.fit, found.fit.plant, found.lead_in
     starts_at_step = abs(fit.input_before - lead_in.level) > 0.5 * np.ptp(found.record.u)
@@ -174,7 +182,7 @@ def _length(found: Estimate, form_was_asked: bool) -> Iterator[str]:
                 "The output never levels off, so the model integrates. If the plant does level "
                 "off, the log is too short: record a longer test."
             )
-    elif observed < needed:
+    elif observed < needed and not _pins_its_gain(found, observed):
         yield (
             f"The log is too short: it runs {observed:.4g} s after the input moves and this model "
             f"needs {needed:.4g} s to near its end, so the gain is a guess. Record a longer test."
@@ -195,8 +203,8 @@ def _disturbances(found: Estimate) -> Iterator[str]:
         yield (
             f"An unmeasured load seems to reach the output at {times} s. It was fitted too, and "
             "the model rests on that guess: with no load, the best is "
-            f"{unloaded.plant.expression(unloaded.gain, 3)} (fit {unloaded.percent:.0f} %). If "
-            "nothing disturbed the loop then, trust neither."
+            f"{found.plant_of(unloaded).expression(unloaded.gain, 3)} "
+            f"(fit {unloaded.percent:.0f} %). If nothing disturbed the loop then, trust neither."
         )
     if found.explaining_column:
         yield (
@@ -242,6 +250,13 @@ def _no_form_fits(found: Estimate) -> str:
     )
 
 
+def _is_good_in_the_test(fit: Fit) -> bool:
+    """The noise of a long rest lowers the fit of even the true model."""
+    rows = fit.responding
+    is_close = fit.error[rows].std() < (1 - _POOR_FIT / 100) * fit.output[rows].std()
+    return bool(is_close) and leaves_only_noise(fit)
+
+
 def _quality(found: Estimate) -> Iterator[str]:
     fit, gain_share = found.fit, found.errors.gain / abs(found.fit.gain)
     is_misfit = fit.reading.whitening or (not leaves_only_noise(fit) and misfit(fit) > 0.2)
@@ -253,7 +268,7 @@ def _quality(found: Estimate) -> Iterator[str]:
             "disturbance, so the model was fitted to the output's faster changes. Its fit of "
             f"{fit.percent:.0f} % counts the slow part as error."
         )
-    elif fit.percent < _POOR_FIT:
+    elif fit.percent < _POOR_FIT and not _is_good_in_the_test(fit):
         stake = ", so the gain and even its sign may be wrong" if fit.percent < 30 else ""
         yield (
             f"The fit is poor ({fit.percent:.0f} %){stake}. Check the columns and --input-before, "
@@ -273,6 +288,53 @@ def _quality(found: Estimate) -> Iterator[str]:
         yield f"The gain is uncertain by more than 25 %{sign}. Record a longer or a larger step."
 
 
+def if_logged_late(found: Estimate) -> str:
+    """For a log that does not show when its input moved."""
+    most = found.lateness.most
+    return (
+        f"If the input changes between rows, the delay is up to {most:.3g} s longer than fitted: "
+        f"log faster, or tune with --set delay={found.fit.plant.delay + most:.3g}."
+    )
+
+
+def is_too_coarse_for_its_loop(found: Estimate) -> bool:
+    """A test's steps are mostly made on a row, but a controller often outpaces its log."""
+    may_outpace = found.feedback is not None and not found.feedback.follows_the_rows
+    return may_outpace and found.lateness.exceeds(0.25, found.fit.plant)
+
+
+def _timing(found: Estimate) -> Iterator[str]:
+    lateness = found.lateness
+    if lateness.is_known and lateness.exceeds(0.1, found.fit.plant):
+        yield (
+            f"The firmware changes the power between its reports, which are {lateness.most:.3g} s "
+            f"apart, so the log shows each change up to that late. {lateness.allowance:.2g} s was "
+            "added to the delay for this, and its standard error covers the rest. More frequent "
+            "reports give a surer delay."
+        )
+    elif not lateness.is_known and is_too_coarse_for_its_loop(found):
+        yield (
+            "The rows are far apart for so quick a plant, and the delay is right only if the "
+            f"controller acts once a row. {if_logged_late(found)}"
+        )
+
+
+def of_the_stretch(stretch: Span) -> str:
+    """Where only a stretch of the log was fitted."""
+    return (
+        f"Only the stretch round the input's moves was fitted, as with {stretch.as_options}. The "
+        "input rests for most of the log, while something else, such as the room, seems to move "
+        "the output slowly. To fit every row, give --start 0."
+    )
+
+
+def try_the_stretch(stretch: Span) -> str:
+    return (
+        "The input rests for most of the log, so a slow disturbance can outweigh the test. Before "
+        f"you record another, fit only the stretch round the input's moves: {stretch.as_options}."
+    )
+
+
 def doubts(found: Estimate, *, start_was_given: bool, form_was_asked: bool) -> list[str]:
     """The gravest first."""
     return [
@@ -282,5 +344,6 @@ def doubts(found: Estimate, *, start_was_given: bool, form_was_asked: bool) -> l
         *_length(found, form_was_asked),
         *_quality(found),
         *_disturbances(found),
+        *_timing(found),
         *_dropouts(found),
     ]

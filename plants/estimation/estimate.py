@@ -16,7 +16,8 @@ from gainsmith.plants.estimation.explanation import explaining_column
 from gainsmith.plants.estimation.feedback import Feedback, feedback_in
 from gainsmith.plants.estimation.fit import Fit
 from gainsmith.plants.estimation.fitting import Fitter
-from gainsmith.plants.estimation.forms import Form
+from gainsmith.plants.estimation.forms import Dynamics, Form
+from gainsmith.plants.estimation.lateness import Lateness, lateness_of
 from gainsmith.plants.estimation.lead_in import LeadIn, lead_in_of
 from gainsmith.plants.estimation.motion import read_motion
 from gainsmith.plants.estimation.readings import read_drift, read_start, with_prompter_model
@@ -45,6 +46,11 @@ class Estimate:
     explaining_column: str | None
     noise: float
     quantisation: float
+    lateness: Lateness
+
+    def plant_of(self, fit: Fit) -> Dynamics:
+        """With the dead time from the input's real moves. The fit's is from the logged ones."""
+        return replace(fit.plant, delay=fit.plant.delay + self.lateness.allowance)
 
 
 def _widened(errors: StandardErrors, verdict: Verdict, duration: float) -> StandardErrors:
@@ -99,12 +105,14 @@ def _estimate_without(
     else:
         verdict = _verdict(fitter, lead_in, feedback, input_before)
     fit, rival = verdict.fit, verdict.rival
+    errors = _widened(standard_errors(fitter, fit), verdict, fitter.span)
+    lateness = lateness_of(record)
     return Estimate(
         record=record,
         set_aside=set_aside,
         fit=fit,
         predicted=fitter.predicted(fit),
-        errors=_widened(standard_errors(fitter, fit), verdict, fitter.span),
+        errors=replace(errors, delay=math.hypot(errors.delay, lateness.error)),
         rival=rival,
         rival_predicted=fitter.predicted(rival) if rival else None,
         unloaded=verdict.unloaded,
@@ -114,6 +122,7 @@ def _estimate_without(
         explaining_column=explaining_column(fitter, fit),
         noise=max(noise_of(fit.error), rounding),
         quantisation=quantisation,
+        lateness=lateness,
     )
 
 

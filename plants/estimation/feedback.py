@@ -20,11 +20,13 @@ class Feedback:
     """The set point's column shows whether it moved, or else a kick of the input does.
 
     `plant_sign` is the sign of gain that the controller is set up for, or 0 if that is unclear.
+    A controller that `follows_the_rows` answers nothing but the readings that were logged.
     """
 
     set_point_moves: bool
     plant_sign: float
     starts_up: bool = False
+    follows_the_rows: bool = False
 
     @property
     def excited(self) -> bool:
@@ -72,7 +74,11 @@ def _control_law(record: Record) -> Feedback | None:
         return None
     # Some loggers write the input before the controller has seen the row's output.
     first = weights[0] if abs(weights[0]) > 0.3 * abs(weights[1]) else weights[1]
-    return Feedback(bool(informed.max() > 8 * typical), -float(np.sign(first)))
+    return Feedback(
+        set_point_moves=bool(informed.max() > 8 * typical),
+        plant_sign=-float(np.sign(first)),
+        follows_the_rows=bool(np.median(informed) < 0.02 * typical),
+    )
 
 
 def _starts_up(record: Record) -> bool:
@@ -88,5 +94,5 @@ def feedback_in(record: Record) -> Feedback | None:
     if record.setpoint is not None:
         if law is None and np.count_nonzero(np.diff(record.u)) < 10:
             return None
-        law = Feedback(bool(np.ptp(record.setpoint)), law.plant_sign if law else 0.0)
+        law = replace(law or Feedback(False, 0.0), set_point_moves=bool(np.ptp(record.setpoint)))
     return law and replace(law, starts_up=_starts_up(record))

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from gainsmith.plants.estimation.forms import Dynamics
+from gainsmith.plants.estimation.rest import responding_rows
 from gainsmith.plants.estimation.whitening import Whitening
-from gainsmith.plants.model import Array
+from gainsmith.plants.model import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`error` is the output less the model, at each row that has an output.
+    """`error` is the `output` less the model, at the times `t` of the rows that have an output.
 
     `weights` are the sizes of the linear terms, and `spread` is |y - mean y|.
     """
@@ -74,6 +75,8 @@ class Fit:
     weights: Array
     error: Array
     spread: float
+    t: Array
+    output: Array
 
     @property
     def plant(self) -> Dynamics:
@@ -116,6 +119,29 @@ class Fit:
     def percent(self) -> float:
         return 100 * (1 - float(self.error.std()) * math.sqrt(len(self.error)) / self.spread)
 
+    @cached_property
+    def responding(self) -> Mask:
+        """The rows of the test itself, without any long rest before or after it."""
+        return responding_rows(self.t, self.output - self.error, self.plant.response_time)
+
+
+def _is_negligible(residual: float, least: float, spread: float) -> bool:
+    points = 100 * (residual - least) / spread
+    return points < 0.02 or (residual < 1.05 * least and points < 0.4)
+
+
+def _is_as_good_in_the_test(fit: Fit, best: Fit) -> bool:
+    """The noise of a long rest would make any difference look small."""
+    rows = best.responding
+    if rows.all():
+        return True
+    output = best.output[rows]
+    residual, least, spread = (
+        float(np.linalg.norm(values))
+        for values in (fit.error[rows], best.error[rows], output - output.mean())
+    )
+    return not spread or _is_negligible(residual, least, spread)
+
 
 def simplest_adequate(fits: Sequence[Fit]) -> Fit:
     """A parameter must earn its place: beyond chance (BIC), and by enough to matter."""
@@ -123,11 +149,12 @@ def simplest_adequate(fits: Sequence[Fit]) -> Fit:
     samples = len(best.error)
 
     def is_adequate(fit: Fit) -> bool:
-        ratio = fit.residual / best.residual
-        points = 100 * (fit.residual - best.residual) / best.spread
         chance = samples ** (max(best.parameter_count - fit.parameter_count, 0) / (2 * samples))
-        negligible = points < 0.02 or (ratio < 1.05 and points < 0.4)
+        if fit.residual / best.residual <= chance:
+            return True
         # A whitened error is small beside the spread, however much it matters.
-        return ratio <= chance or (negligible and not best.reading.whitening)
+        if best.reading.whitening or not _is_negligible(fit.residual, best.residual, best.spread):
+            return False
+        return _is_as_good_in_the_test(fit, best)
 
     return min(filter(is_adequate, fits), key=lambda fit: (fit.parameter_count, fit.residual))

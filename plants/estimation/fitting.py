@@ -99,7 +99,8 @@ class Fitter:
         """With the best sizes of the linear terms."""
         terms = self._terms(reading, structure, self.t)
         weights = weights_of(reading.whitened(terms), reading.whitened(self._centred))
-        return Fit(reading, structure, weights, self._centred - weights @ terms, self._spread)
+        error = self._centred - weights @ terms
+        return Fit(reading, structure, weights, error, self._spread, self.t, self._centred)
 
     def _searched(self, reading: Reading, starts: Sequence[Sequence[Structure]]) -> list[Fit]:
         """A fit for each group of starts. In a long log, only the best groups see every row."""

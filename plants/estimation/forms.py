@@ -69,6 +69,14 @@ class Dynamics:
         return second_order_lags(*self.shape) if len(self.shape) == 2 else self.shape
 
     @property
+    def response_time(self) -> float:
+        """The dead time and the lags; for a model that rings, the time that its swings fade in."""
+        if self.rings:
+            tau, damping = self.shape
+            return self.delay + max(2 * tau, tau / damping)
+        return self.delay + sum(self.time_constants)
+
+    @property
     def damping(self) -> float | None:
         return self.shape[1] if len(self.shape) == 2 else None
 

@@ -44,7 +44,13 @@ def columns_from(readings: Sequence[Mapping[str, str]]) -> list[Column]:
 
 
 def printer_heater(
-    power: Column, sensor: Column, target: Column | None, limits: tuple[float, float] | None = None
+    power: Column,
+    sensor: Column,
+    target: Column | None,
+    limits: tuple[float, float] | None,
+    firmware: str | None,
 ) -> Heater:
     """A printer reports a target of 0 when it has none."""
-    return Heater(power, sensor, target if target and target.known.any() else None, limits)
+    return Heater(
+        power, sensor, target if target and target.known.any() else None, limits, firmware
+    )

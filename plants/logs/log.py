@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import numpy as np
 
@@ -61,14 +62,26 @@ def of_kind(columns: Columns, *kinds: Kind) -> list[Column]:
     return [one for one in columns if one.meaning.kind in kinds]
 
 
+class Timing(Enum):
+    """When the input's moves were made. A firmware that reports now and then moves between rows."""
+
+    UNKNOWN = auto()
+    ON_THE_ROWS = auto()
+    BETWEEN_ROWS = auto()
+
+
 @dataclass(frozen=True)
 class Heater:
-    """Columns that belong together by the log's layout, with the input's range if it has one."""
+    """Columns that belong together by the log's layout, with the input's range if it has one.
+
+    `firmware` is what wrote the log, by the name that `--for` takes.
+    """
 
     input: Column
     output: Column
     setpoint: Column | None = None
     limits: tuple[float, float] | None = None
+    firmware: str | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +106,7 @@ class Log:
     heaters: Sequence[Heater] = ()
     bookkeeping: Sequence[Column] = ()  # says nothing new about the plant
     sample_time: float | None = None
+    timing: Timing = Timing.UNKNOWN
     is_sparse: bool = False  # each signal has rows of its own, so a blank is no loss
     marks_pauses: bool = False  # a row with no output says what the input did during a pause
     unmatched_header: str = ""  # why the header's names could not be given to the columns

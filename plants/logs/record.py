@@ -7,7 +7,7 @@ import numpy as np
 
 from gainsmith.plants.logs.clock import TIME_UNITS, Timeline, spread_repeats, timeline_of
 from gainsmith.plants.logs.intervals import left_out_status, status_lines, with_doubt
-from gainsmith.plants.logs.log import Column, LeftOut, Log, held
+from gainsmith.plants.logs.log import Column, LeftOut, Log, Timing, held
 from gainsmith.plants.logs.names import Kind
 from gainsmith.plants.logs.roles import Choice, choose
 from gainsmith.plants.logs.span import WHOLE, Span
@@ -23,7 +23,8 @@ class Record:
 
     `others` has every other column that moves, by its label. `time_unit` is "h:m:s" for clock
     times. `left_out` counts the rows that `warnings` describes. `actuator` has `u_min`, `u_max`
-    and `sample_time` where the log states them.
+    and `sample_time` where the log states them. `began` is the time from the log's first row to
+    the first of these, and `firmware` is what drove the input, if the log shows that.
     """
 
     t: Array
@@ -38,6 +39,9 @@ class Record:
     time_unit_assumed: bool = False
     left_out: int = 0
     actuator: dict[str, float] = field(default_factory=dict)
+    began: float = 0.0
+    timing: Timing = Timing.UNKNOWN
+    firmware: str | None = None
 
 
 def _check_request(choices: Mapping[str, Choice], dt: float | None, time_unit: str | None) -> None:
@@ -139,11 +143,12 @@ def record_of(
     for role, is_known in known.items():
         if not is_known.any():
             raise ValueError(f"the {role}, {signals[role].label}, has no values; check the columns")
+    first_time = timeline.seconds[kept.argmax()]
     kept[kept] = span.holds(timeline.seconds[kept], MIN_SAMPLES)
     t, y = timeline.seconds[kept], measured.values[rows][kept]
     if np.isfinite(y).sum() < MIN_SAMPLES or not np.ptp(t):
         raise ValueError(f"the log has fewer than {MIN_SAMPLES} usable rows; record a longer test")
-    repeats = np.diff(t) == 0
+    began, repeats = float(t[0] - first_time), np.diff(t) == 0
     if repeats.mean() > 0.3 and np.nan_to_num(np.diff(y)[repeats]).any():
         t = spread_repeats(t)
 
@@ -171,4 +176,7 @@ def record_of(
         time_unit_assumed=timeline.unit_assumed,
         left_out=sum(one.count for one in left_out),
         actuator=_actuator(log, source),
+        began=began,
+        timing=log.timing,
+        firmware=next((one.firmware for one in log.heaters if one.input is source), None),
     )

@@ -25,6 +25,16 @@ class Span(NamedTuple):
             raise ValueError(f"start ({span.start:g}) must be before end ({span.end:g}); swap them")
         return span
 
+    def rounded_outward(self) -> "Span":
+        """To figures that are easy to type, by at most a hundredth of its length."""
+        digits = 2 - math.floor(math.log10(self.end - self.start))
+        start, end = math.floor(self.start * 10**digits), math.ceil(self.end * 10**digits)
+        return Span(round(start / 10**digits, digits), round(end / 10**digits, digits))
+
+    @property
+    def as_options(self) -> str:
+        return f"--start {self.start:.12g} --end {self.end:.12g}"
+
     def holds(self, seconds: Array, fewest_rows: int) -> Mask:
         """Which of the rows at these times lie within it."""
         if self == WHOLE or not seconds.size:

@@ -114,11 +114,20 @@ def test_results_of_different_controllers_share_a_table(cli):
             "ok T:21.0 /0.0 B:{y:.2f} /0.0 @:0 B@:{u}",
             ["--for", "marlin", "--target-option", "heater=bed"],
         ),
+        ("T:{y:.2f} /0.0 @:{u}", ["--for", "marlin"]),
+        ("T:{y:.2f} /215.0 @:{u}", ["--for", "marlin", "--set", "setpoint_step=195"]),
+        ("T:{y:.2f} /0.0 @:{u:.1s}", ["--for", "marlin", "--set", "u_min=0,u_max=127"]),
+        (
+            "Stats 1.0: gcodein=0 extruder: target=215 temp={y:.1f} pwm={u:.1s}.000",
+            ["--for", "klipper", "--set", "setpoint_step=195"],
+        ),
+        ("temp:{y:.2f},out:{u},setpoint:70", ["--set", "setpoint_step=50"]),
     ],
 )
-def test_the_command_after_identify_can_be_pasted_and_names_a_bed(cli, report, options):
+def test_the_command_after_identify_can_be_pasted_and_says_what_the_log_shows(cli, report, options):
     rows = [*[(20, 0)] * 20, *[(80 - 60 * 0.98**k, 127) for k in range(300)]]
-    Path("serial.log").write_text("\n".join(report.format(y=y, u=u) for y, u in rows))
+    Path("serial.log").write_text("\n".join(report.format(y=y, u=str(u)) for y, u in rows))
     said = cli("identify serial.log --dt 1 --model first-order --out", "my bed").err
     words = shlex.split(said.partition("Next: ")[2])
     assert words == ["gainsmith", "tune", "my bed/model.toml", *options]
+    assert ("With --for NAME" in said) == ("--for" not in options)

@@ -11,6 +11,7 @@ import pytest
 import gainsmith
 from gainsmith.plants.evidence import plausible_plants
 from gainsmith.plants.model_file import model_text
+from gainsmith.tuning.design.advice.loop import of_the_fit
 from support import s
 
 
@@ -144,3 +145,29 @@ def test_damaged_evidence_names_the_cause(tmp_path, old, new, cause):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ValueError, match=cause):
         gainsmith.plant(path)
+
+
+@pytest.mark.parametrize(
+    ("limits", "reached"),
+    [
+        ({"u_min": 0, "u_max": 100}, "150"),
+        ({"u_min": 20}, "0"),
+        ({"u_min": 0, "u_max": 149}, None),
+        ({"u_min": 0, "u_max": 255}, None),
+        ({}, None),
+    ],
+)
+def test_a_range_that_the_log_contradicts_is_warned_of(tmp_path, limits, reached):
+    t = np.arange(200.0)
+    log = {"time": t, "u": 150.0 * (t >= 20), "y": 1 - np.exp(-np.maximum(t - 25, 0) / 20)}
+    (path := tmp_path / "model.toml").write_text(gainsmith.identify(log).to_toml(), "utf-8")
+    plant = gainsmith.plant(path, **limits)
+    assert plant.evidence.input_range == (0, 150)
+    said = [one.partition(",")[0] for one in of_the_fit(plant)]
+    assert said == ([f"The log's input reached {reached}"] if reached else [])
+
+
+def test_the_input_range_may_be_absent_but_not_damaged():
+    assert fitted("2/(10s+1)", [1.0], settings={"u_max": 1}).evidence.input_range is None
+    with pytest.raises(ValueError, match="input_range must list"):
+        fitted("2/(10s+1)", [1.0], input_range=[1])

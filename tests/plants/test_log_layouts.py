@@ -334,9 +334,9 @@ def test_a_rig_log_of_format_1_gives_its_period():
         ("wrapping-clock.csv", {"time": 1}, (0.5, 20, 4)),
         ("serial-monitor-labels.txt", {}, (0.5, 20, 4)),
         ("serial-monitor-plain.txt", {"input": 3, "output": 2}, (0.5, 20, 4)),
-        ("marlin.txt", {"dt": 1}, (0.5, 20, 4)),
+        ("marlin.txt", {"dt": 1}, (0.5, 20, 4.5)),  # half a row is allowed for in reports
         ("klipper-heattest.txt", {}, (50, 20, 4)),
-        ("klipper-stats.log", {}, (50, 20, 4)),
+        ("klipper-stats.log", {}, (50, 20, 4.5)),
         ("long-form.csv", {}, (0.5, 20, 4)),
         ("plc-trend.csv", {}, (0.5, 20, 4)),
     ],

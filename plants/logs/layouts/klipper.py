@@ -6,7 +6,7 @@ import numpy as np
 
 from gainsmith.plants.logs.layouts.long_form import on_common_times
 from gainsmith.plants.logs.lines import columns_from, printer_heater
-from gainsmith.plants.logs.log import Heater, Log, without_readings
+from gainsmith.plants.logs.log import Heater, Log, Timing, without_readings
 from gainsmith.plants.logs.sheet import Sheet
 
 _PWM_RANGE = (0.0, 1.0)
@@ -45,11 +45,15 @@ def read_stats(sheet: Sheet) -> Log | None:
     named = {column.name: column for column in columns}
     found = [
         printer_heater(
-            named[f"{name}.pwm"], named[f"{name}.temp"], named[f"{name}.target"], _PWM_RANGE
+            named[f"{name}.pwm"],
+            named[f"{name}.temp"],
+            named[f"{name}.target"],
+            _PWM_RANGE,
+            "klipper",
         )
         for name in (one.removesuffix(".pwm") for one in named if one.endswith(".pwm"))
     ]
-    return Log(columns, without_readings(unread, len(readings)), found)
+    return Log(columns, without_readings(unread, len(readings)), found, timing=Timing.BETWEEN_ROWS)
 
 
 def read_heat_test(sheet: Sheet) -> Log | None:
@@ -71,6 +75,6 @@ def read_heat_test(sheet: Sheet) -> Log | None:
         levels.insert(0, (temperatures[0][0], 0.0))  # the test begins with the heater off
     signals = {"pwm": np.array(levels), "temp (°C)": np.array(temperatures)}
     columns, repeats = on_common_times("time (s)", signals)
-    heater = Heater(columns[1], columns[2], limits=_PWM_RANGE)
+    heater = Heater(columns[1], columns[2], limits=_PWM_RANGE, firmware="klipper")
     left_out = [*without_readings(unread, len(temperatures)), repeats]
-    return Log(columns, left_out, [heater], is_sparse=True)
+    return Log(columns, left_out, [heater], timing=Timing.ON_THE_ROWS, is_sparse=True)

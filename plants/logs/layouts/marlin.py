@@ -6,10 +6,10 @@ ok T:25.0 /200.0 B:21.0 /0.0 T0:25.0 /200.0 T1:22.0 /0.0 @:127 B@:0 @0:127 @1:0
 import re
 
 from gainsmith.plants.logs.lines import STAMP_HEADING, columns_from, printer_heater, split_stamp
-from gainsmith.plants.logs.log import Column, Log, without_readings
+from gainsmith.plants.logs.log import Column, Log, Timing, without_readings
 from gainsmith.plants.logs.sheet import Sheet
 
-_FULL_POWER = 127.0
+FULL_POWER = 127.0
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _SENSOR = re.compile(rf"(?<![\w@])(T\d?|[BCPA]): ?({_NUMBER})(?: ?/ ?({_NUMBER}))?")
 _POWER = re.compile(rf"(?<!\S)([BC]?@\d?): ?({_NUMBER})")
@@ -37,7 +37,7 @@ def _reading(report: str) -> dict[str, str]:
 def _range_of(power: Column) -> tuple[float, float] | None:
     """Marlin reports half of its 0 to 255. Repetier, in the same words, reports all of it."""
     highest = power.known.max(initial=0.0)
-    return (0.0, _FULL_POWER) if highest == _FULL_POWER else None
+    return (0.0, FULL_POWER) if highest == FULL_POWER else None
 
 
 def read(sheet: Sheet) -> Log | None:
@@ -62,6 +62,7 @@ def read(sheet: Sheet) -> Log | None:
             named[_sensor_of(name)],
             named.get(f"{_sensor_of(name)} target"),
             _range_of(power),
+            "marlin" if power.known.max(initial=0.0) <= FULL_POWER else None,
         )
         for name, power in named.items()
         if "@" in name and _sensor_of(name) in named
@@ -71,4 +72,6 @@ def read(sheet: Sheet) -> Log | None:
             "it holds a printer's temperature reports, but without the heater's power (@:), "
             "so it cannot show the plant"
         )
-    return Log(columns, without_readings(unread, len(readings)), heaters)
+    return Log(
+        columns, without_readings(unread, len(readings)), heaters, timing=Timing.BETWEEN_ROWS
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gainsmith.plants.digits import significant
-from gainsmith.plants.logs.log import Heater, Log
+from gainsmith.plants.logs.log import Heater, Log, Timing
 from gainsmith.plants.logs.sheet import Sheet
 from gainsmith.plants.logs.table import table_of
 
@@ -30,6 +30,7 @@ def described(log: Log) -> Log:
         heaters=[Heater(named["heater"], named["temperature"], named.get("setpoint"), limits)],
         bookkeeping=[column for name, column in named.items() if _BOOKKEEPING.fullmatch(name)],
         sample_time=period,
+        timing=Timing.ON_THE_ROWS,
         marks_pauses=stated["log_format"] >= 2,
     )
 

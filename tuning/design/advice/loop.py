@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gainsmith.controllers.controller import TERMS, TIMES, Controller, Role
+from gainsmith.plants.evidence import inputs_out_of_range
 from gainsmith.plants.model import Plant
 from gainsmith.plants.sampling import with_period
 from gainsmith.tuning.analysis.law import Law, named_law
@@ -35,6 +36,12 @@ def about_the_plant(plant: Plant) -> Iterator[str]:
 def of_the_fit(plant: Plant) -> Iterator[str]:
     for warning in plant.evidence.warnings if plant.evidence else ():
         yield f"From the model's fit: {warning}"
+    if outside := inputs_out_of_range(plant):
+        yield (
+            f"The log's input reached {' and '.join(f'{end:g}' for end in outside)}, outside the "
+            f"stated range of {plant.actuator.u_min:g} to {plant.actuator.u_max:g}. Give u_min and "
+            "u_max in the log's own units, or settings that are scaled to that range will be wrong."
+        )
 
 
 def with_a_weight(controller: Controller) -> str:
