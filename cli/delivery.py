@@ -69,13 +69,14 @@ def _tables(result: "Result") -> list[Table]:
 
 
 def _for_a_person(result: "Result", call: Call) -> list[str | Table]:
-    from gainsmith.cli.next_step import next_step
+    from gainsmith.cli.next_step import next_step, product_hint
     from gainsmith.reports.summary import lead_lines
     from gainsmith.reports.task_summary import task_lines
 
     return [
         *lead_lines(result),
         next_step(result, call.typed, call.out, call.plant_words),
+        *product_hint(result),
         *_tables(result),
         "",
         *task_lines(result),

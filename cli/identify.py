@@ -56,7 +56,7 @@ def _settings_words(found: "Identified") -> list[str]:
 def _saved_line(found: "Identified", folder: Path) -> str:
     target = _target_words(found.estimate.record)
     words = ["tune", as_argument(folder / "model.toml"), *target, *_settings_words(found)]
-    hint = "" if target else f"{FOR_A_PRODUCT}\n"
+    hint = "" if target else f"{FOR_A_PRODUCT} "
     return f"Saved the model and its figure. {hint}Next: {command_line(*words)}"
 
 

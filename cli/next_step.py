@@ -75,9 +75,12 @@ def next_step(
         remedy = "let the search finish" if result.interrupted else "change what the error names"
         return f"Do not use these gains. Tune again, and {remedy}."
     if out is None:
-        line = _tuning(result, typed, plant_words) or _saving(result, typed)
-    else:
-        line = _exporting(result, out) or _tuning(result, typed, plant_words) or _plotting(out)
-    # Whoever has logged a plant has a controller that is waiting for these gains.
-    is_for_a_device = result.optimizer and result.plant.evidence and result.task.controller.is_pid
-    return f"{line}\n{FOR_A_PRODUCT}" if is_for_a_device and not result.target else line
+        return _tuning(result, typed, plant_words) or _saving(result, typed)
+    return _exporting(result, out) or _tuning(result, typed, plant_words) or _plotting(out)
+
+
+def product_hint(result: Result) -> list[str]:
+    """Whoever has logged a plant has a controller that is waiting for these gains."""
+    is_for_a_device = result.plant.evidence and result.task.controller.is_pid
+    is_wanted = result.optimizer and result.feasible and is_for_a_device and not result.target
+    return [FOR_A_PRODUCT] if is_wanted else []

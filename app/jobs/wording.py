@@ -34,6 +34,8 @@ _FIELDS = {
     "--time-unit": "“Time unit”",
     "--input-before": "“Input before”",
     "--model": "“Model”",
+    "--start": "“From”",
+    "--end": "“To”",
 }
 _OPTION = re.compile(rf"({'|'.join(map(re.escape, _FIELDS))})(?![\w-])")
 _ANY_OPTION = re.compile(r"(?<!\S)--[a-z][a-z-]*")

@@ -131,3 +131,10 @@ def test_the_command_after_identify_can_be_pasted_and_says_what_the_log_shows(cl
     words = shlex.split(said.partition("Next: ")[2])
     assert words == ["gainsmith", "tune", "my bed/model.toml", *options]
     assert ("With --for NAME" in said) == ("--for" not in options)
+
+
+def test_a_plain_tuning_of_a_fitted_model_mentions_products_on_a_line_of_its_own(cli):
+    rows = [*[(20, 0)] * 20, *[(20, 50)] * 5, *[(80 - 60 * 0.98**k, 50) for k in range(300)]]
+    Path("log.txt").write_text("\n".join(f"temp:{y:.2f},out:{u}" for y, u in rows))
+    cli("identify log.txt --dt 1 --out model")
+    assert "\nWith --for NAME" in cli("tune model/model.toml").out
