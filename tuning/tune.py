@@ -117,7 +117,10 @@ def _run(costs: Problem, search: _Search, progress: Progress | None) -> tuple[Fo
     """What the optimizer found, and the best point that passes the final check."""
     report = (lambda spent, best: progress(spent, search.budget, best)) if progress else None
     found = confirmed(costs, report) if costs.task.follows_gradients else None
-    if found and picking.passes(costs.plant, costs.task, costs.gains(found.x)):
+    if found and (
+        found.stopped == "interrupted"
+        or picking.passes(costs.plant, costs.task, costs.gains(found.x))
+    ):
         return found, found.x
     trail, method, options = Trail(costs), search.optimizer, search.options
     if _is_auto(method) and costs.task.start:

@@ -21,6 +21,12 @@ _POINTS_PER_DECADE = 24
 _LAG_PER_POINT = 0.3
 
 
+@lru_cache(maxsize=4)
+def _sampled_law(law: Law, period: float) -> Array:
+    """Each of a batch's figures asks for it."""
+    return law.sampled(period)
+
+
 @dataclass(frozen=True, eq=False)
 class LoopPolynomials:
     """A plant and its `Characteristic`, whose units all frequencies here are in unless stated."""
@@ -37,7 +43,7 @@ class LoopPolynomials:
 
     def laws(self, law: Law) -> Array:
         """Its polynomials, in the same variable as the plant's."""
-        return law.sampled(self.period / self.scale) if self.period else law.polynomials
+        return _sampled_law(law, self.period / self.scale) if self.period else law.polynomials
 
     def open_loop(self, law: Law, opened: int = 0) -> Array:
         """The loop gain's rows DEN and NUM at one input, with any other loop closed."""

@@ -20,7 +20,7 @@ from gainsmith.tuning.design.bounds.gain_scales import gain_sizes
 from gainsmith.tuning.design.coordinates import Coordinates
 from gainsmith.tuning.design.descent import Listener, converge
 from gainsmith.tuning.design.penalties import FAR, Penalties
-from gainsmith.tuning.design.problem import Problem, cost_scorer
+from gainsmith.tuning.design.problem import Problem, cost_scorer, plain_cost
 from gainsmith.tuning.design.requirements import MS, REQUIREMENTS
 from gainsmith.tuning.design.task import ROBUST_COST, Task
 from gainsmith.tuning.kernels.scoring import CEILING
@@ -191,7 +191,7 @@ class _Record:
 def confirmed(costs: Problem, progress: Listener | None) -> Found | None:
     """The optimum by the pilot's gains, unless a descent from elsewhere ends on another one."""
     piloted, record = costs.task.start_point, _Record(progress)
-    to_match = costs(piloted)
+    to_match = plain_cost(costs.plant, costs.task, Coordinates(costs.plant, costs.task).typical())
     try:
         least = _least_from(costs, _scaled(costs.task, _ELSEWHERE)[0], FINE, record)
         if least is None:
