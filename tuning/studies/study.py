@@ -106,7 +106,7 @@ class Study:
 
     @cached_property
     def summary(self) -> list[Row]:
-        """A row for each problem and optimizer. `rank` and `seconds` go by the median."""
+        """A row for each problem and optimizer. `rank` goes by the median."""
         rows = []
         for entry in self.entries:
             target, margin = self.target(entry), self._margin(entry)
@@ -129,7 +129,7 @@ class Study:
                         "target": target,
                         "success_rate": len(reached) / len(runs),
                         "evaluations_to_threshold": float(np.median(reached)) if reached else None,
-                        "seconds": float(np.median([run.seconds for run in runs])),
+                        "seconds": float(np.mean([run.seconds for run in runs])),
                         "rank": float(rank),
                     }
                 )
