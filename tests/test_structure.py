@@ -53,6 +53,7 @@ def imports_of(folder):
                         yield path.relative_to(ROOT), rest or ["api"]
 
 
+@pytest.mark.slow
 def test_imports_run_one_way():
     against = {
         (path.as_posix(), name[0])
@@ -74,6 +75,7 @@ def test_no_level_of_tuning_imports_from_one_above_it():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["controllers", "tuning", "reports", "bench", "cli", "app"])
 def test_no_module_reaches_into_the_private_names_of_another(folder):
     reached = [(path, name[-1]) for path, name in imports_of(folder) if name[-1].startswith("_")]

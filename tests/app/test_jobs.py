@@ -81,6 +81,7 @@ def test_a_saved_result_opens_with_its_own_settings(ask, uploads, run_commands, 
     assert run_commands(ask(request)["take_away"]["command"], "--json").json == saved.to_dict()
 
 
+@pytest.mark.slow
 def test_a_diagram_has_each_step_and_each_loop_and_follows_a_slider(ask):
     request = {**tuning("", controller="pi", aggression="-5"), "source": CASCADE}
     sent = ask(request)

@@ -39,6 +39,7 @@ def peak_and_crossover(name, result):
     return np.abs(1 / (1 + loop)).max(), frequencies[np.abs(loop) >= 1].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 def test_each_end_does_what_it_says_within_its_limits(name):
     default = default_of(name)

@@ -67,6 +67,7 @@ def test_the_first_stored_autotuning_opens():
     assert gainsmith.load(path).gains == json.loads(path.read_text("utf-8"))["gains"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_seeded_rig_of_which_it_is_told_nothing(seed):
     trial = STUDY["tried"](STUDY["drawn"](seed))

@@ -137,6 +137,7 @@ def test_each_fault_in_each_stage(start, moment, fault):
     assert_stopped_for(fault, done, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_a_sensor_without_noise_that_freezes(start, moment):
     rig = simulated(noise=0)
@@ -209,6 +210,7 @@ def test_a_draught_during_the_test_is_not_taken_for_the_rig(start):
     assert done.matched and done.model.gain == pytest.approx(20, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -48,6 +48,7 @@ def test_the_table_shows_both_forms_and_the_rules(cli):
     assert "With ki held at 0" in shown.err and "--robust" not in shown.err
 
 
+@pytest.mark.slow
 def test_step_and_an_unstable_evaluation_are_results_not_errors(cli):
     assert cli("step 1/(s^2+s) --json --out a").json["step"] == dict.fromkeys(STEP)
     unstable = cli("evaluate 1/(s+1)^3 --gains kp=9,ki=0 --json --out b")

@@ -34,6 +34,7 @@ def test_what_is_undefined_is_not_shown_as_infinite(cli):
     assert "but ends at 33.3 % of the step" in shown.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "verdict"),
     [
@@ -67,6 +68,7 @@ def test_the_next_command_works_when_pasted(cli, words, command):
     assert "Sampled every" not in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["hfe", "avr --cost fd"])
 def test_the_printed_gains_give_the_same_loop(cli, words):
     tuned, shown = cli(f"tune {words} --json").json, cli(f"tune {words}").out

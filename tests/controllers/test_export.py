@@ -114,6 +114,7 @@ def header_of(code):
     return " ".join(code[: code.index("kp = ")].replace("\n *", " ").split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("to", "call"),
     [("c", "pid_start_at_rest(&"), ("python", ".start_at_rest(m"), ("st", "AtRest := TRUE")],

@@ -68,6 +68,7 @@ def avr_gcc(folder, *words):
     return subprocess.run(["avr-gcc", *flags, *words], cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_c_compiles_for_the_avr_without_a_warning(case, tmp_path):
     (tmp_path / "pid.c").write_text(exported("c", *CASES[case]))
@@ -82,6 +83,7 @@ def test_that_compiler_does_refuse_what_it_cannot_hold(literal, tmp_path):
     assert "floating constant" in avr_gcc(tmp_path, "-std=c99", "-c", "pid.c").stderr
 
 
+@pytest.mark.slow
 def test_on_the_avr_a_slow_integral_still_moves_and_nan_is_still_caught(tmp_path):
     (tmp_path / "pid.c").write_text(exported("c", SLOW, {"u_min": 5, "u_max": 100}, SLOW_DT))
     (tmp_path / "main.c").write_text(ON_THE_AVR)

@@ -38,6 +38,7 @@ def test_responses_and_costs(seed, delayed):
     assert result.cost == pytest.approx(itae, rel=1e-3 if delayed else 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delayed", [False, True])
 @pytest.mark.parametrize("seed", range(5, 8))
 def test_each_loops_margins(seed, delayed):

@@ -52,6 +52,7 @@ def test_the_cascade_and_one_loop_in_its_place():
     assert (result.load.iae, result.load.peak) == pytest.approx((54.88, 7.524), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kp", "ki", "limit"), [(0, 0.05, 30.915), (0.2, 0.2, 8.162), (0.6, 1, 0.947), (1, 0.05, 0.595)]
 )
@@ -130,6 +131,7 @@ def test_the_column_with_pi_beats_its_reference_within_the_margins():
     assert result.load.iae < gainsmith.evaluate(COLUMN, COLUMN_PI).load.iae
 
 
+@pytest.mark.slow
 def test_the_cascade_beats_its_reference():
     result = gainsmith.tune(CASCADE)
     assert result.load.iae < 6.1329 and result.step.overshoot <= 5

@@ -81,6 +81,7 @@ def test_the_open_loops_end_at_the_plants_gains(cli):
     assert ends == pytest.approx([12.8, -18.9, 6.6, -19.4])
 
 
+@pytest.mark.slow
 def test_each_loop_may_have_its_own_controller():
     diagram = gainsmith.plant(CASCADE).recipe
     inner, outer = diagram["loops"]

@@ -92,6 +92,7 @@ def seconds_misreported(host, log):
     return TICK * (np.abs(logged - host.heat) > 0.05).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_a_paused_step_test_logs_what_the_heater_got_and_gives_the_gain(run, uno, moment, tmp_path):
     host = PausedHost(5, 6, moment)

@@ -72,6 +72,7 @@ def test_the_pv_array():
     assert gainsmith.minimize(small, method="gammarus", budget=100).fun == -2.4
 
 
+@pytest.mark.slow
 def test_the_cec_suites():
     try:
         functions = {

@@ -45,6 +45,7 @@ def test_set_point_steps_show_the_plant(plant, truth, most):
     assert numbers(found) == pytest.approx(truth, rel=0.03) and found.warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [dict, without_setpoint])
 @pytest.mark.parametrize(("plant", "truth"), [(LAG, [0.5, 20, 4]), (INTEGRATOR, [0.025, 4])])
 def test_an_unmeasured_load_is_not_put_down_to_the_plant(plant, truth, kept):

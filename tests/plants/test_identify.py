@@ -71,6 +71,7 @@ def test_warns_when_the_data_cannot_carry_the_model():
         gainsmith.identify(measured(1 / (s + 1), 0, 0 * STEP))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "columns", "first", "second"),
     [

@@ -44,6 +44,7 @@ def test_a_bad_model_file_names_the_cause(tmp_path, old, new, cause):
         gainsmith.plant(path)
 
 
+@pytest.mark.slow
 def test_saadats_unequal_areas_settle_where_he_says():
     final = gainsmith.step(ROOT / "examples" / "unequal-areas.toml").signals
     assert 60 + final["Δf1"].final_value == pytest.approx(59.7)
@@ -51,6 +52,7 @@ def test_saadats_unequal_areas_settle_where_he_says():
     assert megawatts == pytest.approx([100, 80, -84.5])
 
 
+@pytest.mark.slow
 def test_reheat_unequal_areas_match_a_block_diagram():
     areas = [(0.08, 0.3, 10, 0.5, 2.4, 0.0), (0.1, 0.4, 8, 0.33, 3.0, 0.05)]
     gains = [(0.5, 0.4), (0.3, 0.2)]

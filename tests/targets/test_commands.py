@@ -83,6 +83,7 @@ def test_a_marlin_log_gives_the_range_that_its_settings_need(cli):
     assert done.json["gains"]["kp"] == pytest.approx(12.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "gains"),
     [

@@ -50,6 +50,7 @@ def test_no_pid_on_a_grid_beats_it_under_the_same_limits(for_arduino):
     assert best / 1.15 < for_arduino.cost < best * 1.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "make", "period", "full"),
     [("klipper", Klipper, 0.3, 1), ("marlin", Marlin, 0.16384, 255)],

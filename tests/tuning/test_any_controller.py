@@ -202,11 +202,13 @@ def test_a_dead_time_agrees_with_the_inverse_laplace_transform(name):
     until_stable(check_dead_time, name, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pidd2", "fopid", "tid"])
 def test_a_dead_time_repeats_the_jump_where_the_loop_does_not_roll_off(name):
     until_stable(partial(check_dead_time, filtered=False, spare=0), name, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in LAWS if name not in ("p", "i", "pd")])
 def test_a_sample_time_and_a_plant_in_z_agree_with_c2d(name):
     until_stable(check_sampled, name, 2)

@@ -28,6 +28,7 @@ def test_a_fractional_pid_keeps_to_a_stated_noise_gain():
     assert abs(result.controller(1j * frequencies)).max() < 10.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "request_",
     [

@@ -130,6 +130,7 @@ def test_ideal_derivatives_give_the_control_after_a_dead_time():
     assert found == pytest.approx(np.interp(times, t, expected), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gains", "law"),
     [
@@ -269,6 +270,7 @@ def test_a_bad_request_is_refused_with_the_cause(cli, command, cause):
     assert cause in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

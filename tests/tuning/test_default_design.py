@@ -95,6 +95,7 @@ def test_a_weak_search_is_not_failed_by_the_newer_limits():
         assert gainsmith.tune("1/(s(s+1))", seed=seed, **request).margins.ms <= 1.6016
 
 
+@pytest.mark.slow
 def test_a_result_whose_limits_gave_way_runs_again_as_it_was(tmp_path):
     result = gainsmith.tune("0.21/s^2", max_settling_time=3)
     result.save(tmp_path / "result.json")
@@ -102,6 +103,7 @@ def test_a_result_whose_limits_gave_way_runs_again_as_it_was(tmp_path):
     assert gainsmith.rerun(gainsmith.load(tmp_path)).to_dict() == result.to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "period"), [("1/(100s+1)", 0.1), ("1/(s+1)^2", 0.02), ("exp(-s)", 0.5)]
 )

@@ -68,6 +68,7 @@ def test_a_tuned_loop_is_the_true_discrete_loop(name):
     )
 
 
+@pytest.mark.slow
 def test_stability_and_ms_of_random_loops():
     rng, verdicts = np.random.default_rng(0), []
     for _ in range(60):
@@ -158,6 +159,7 @@ def test_limits_act_on_the_samples():
     assert result.response().output == pytest.approx(outputs)
 
 
+@pytest.mark.slow
 def test_uncertainty_covers_the_gain_and_whole_samples_of_delay():
     system = 0.2 / (z**3 * (z - 0.8))
     result = gainsmith.tune(

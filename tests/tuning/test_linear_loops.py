@@ -43,6 +43,7 @@ def random_gains(rng):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_costs_stability_and_margins_agree(family):
     rng, t, checked = np.random.default_rng([*family.encode()]), np.linspace(0, 15, 15_001), 0

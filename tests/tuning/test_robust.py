@@ -34,6 +34,7 @@ def test_the_least_load_iae_with_no_bounds_given(plant, delay, ms, iae):
     assert all("--max-overshoot" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controller", ["pi", "pid"])
 @pytest.mark.parametrize("name", LOOPS)
 def test_no_rule_within_the_constraints_does_better(name, controller):
@@ -80,6 +81,7 @@ def test_rescaling_the_plant_rescales_the_answer(form, gain, time):
     assert scaled.warnings == plain.warnings
 
 
+@pytest.mark.slow
 def test_the_constraints_hold_over_the_uncertainty():
     plant, shares = 2 / (10 * s + 1), {"gain": 0.2, "delay": 0.2}
     result = gainsmith.tune(gainsmith.plant(plant, delay=3), uncertainty=shares, max_ms=1.6)
@@ -107,6 +109,7 @@ def test_constraints_bind_a_papers_cost_too():
     assert result.margins.ms <= 1.4001 and result.step.overshoot <= 10 and result.cost > 0.0053
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["avr", "hfe", "lfc"])
 def test_a_robust_preset(preset):
     result = gainsmith.tune(preset, robust=True)

@@ -77,6 +77,7 @@ def test_an_unstable_plant_that_a_pi_would_tip_over(cli):
     assert y[-1] == pytest.approx(1.2) and y.max() <= 1.32 + 0.005
 
 
+@pytest.mark.slow
 def test_evaluate_says_that_a_loop_runs_away(cli):
     words = "evaluate 1/(s(s+1)) --gains kp=8,ki=8,kd=3,tf=0.3 --set rate_limit=1,setpoint_step=5"
     result = cli(words, "--json").json
@@ -165,6 +166,7 @@ def test_gentle_gains_on_a_limited_turbine_are_not_blamed_for_a_coarse_step():
     assert result.signals["Δf1"].peak == pytest.approx(frequency.min(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_export_judges_a_stored_result_afresh():
     stored = gainsmith.load(Path(__file__).parents[1] / "stored/format-1/runaway.json")
     assert stored.feasible and "runs away" in gainsmith.export(stored, "c", 0.01)

@@ -9,6 +9,7 @@ import gainsmith
 from support import closed_loop, loop_gain, s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize(("plant", "kp"), [("1/(s+1)", np.sqrt(200)), ("1/s", 10)])
 def test_a_first_order_loop_at_the_noise_limit(plant, kp, seed):

@@ -29,6 +29,7 @@ def peer_margins(plant, gains):
     return control.margin(plant * control.tf(feedback, bottom))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plant", "settling", "percent"), [(MOTOR, 0.04, 16), (0.21 / s**2, 3, 5)])
 def test_a_teaching_specification_is_met_from_itself_alone(plant, settling, percent):
     result = gainsmith.tune(plant, max_settling_time=settling, max_overshoot=percent)
@@ -80,6 +81,7 @@ def test_a_stated_speed_raises_the_default_noise_limit():
         gainsmith.tune("1/(s+1)", controller="2dof-pi", max_settling_time=0.01, max_noise_gain=20)
 
 
+@pytest.mark.slow
 def test_what_is_said_to_be_within_reach_can_be_reached():
     asked = {"controller": "2dof-pi", "max_settling_time": 5, "min_phase_margin": 80}
     with pytest.raises(gainsmith.TuningError, match="cannot be met") as caught:
@@ -90,6 +92,7 @@ def test_what_is_said_to_be_within_reach_can_be_reached():
         assert gainsmith.tune(CUBIC, **asked | {option.replace("-", "_"): float(limit)}).feasible
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", [1 / (s + 1), 1 / (s + 1) ** 4, 1 / (s * (s + 1))])
 def test_a_longer_response_time_never_gives_a_faster_loop(plant):
     results = {seconds: gainsmith.tune(plant, response_time=seconds) for seconds in (1, 5, 40)}

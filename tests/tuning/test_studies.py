@@ -243,6 +243,7 @@ def test_a_failing_run_is_recorded_and_the_study_goes_on():
     assert [row["failed"] for row in study.summary] == [2, 0]
 
 
+@pytest.mark.slow
 def test_the_centre_test_flags_only_what_owes_its_results_to_the_centre():
     study = gainsmith.compare(
         ["rastrigin:10"], ["isos", "auto"], runs=6, budget=3000, centre_test=True, jobs=1

@@ -113,6 +113,7 @@ def test_nor_are_its_gains_when_they_are_evaluated():
     assert not gainsmith.evaluate("(1-3s)/((s+1)(0.4s+1))", {"kp": 0.137, "ki": 0.135}).warnings
 
 
+@pytest.mark.slow
 def test_an_integral_that_the_user_held_at_zero_brings_no_advice():
     warnings = gainsmith.tune("1/(s(s+1))", cost="iae", bounds={"ki": (0, 0)}).warnings
     (warning,) = [one for one in warnings if "ki " in one]
