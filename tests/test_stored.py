@@ -30,7 +30,14 @@ def as_far_as_stored(document, stored):
 
 @pytest.mark.parametrize(
     "name",
-    ["specification.json", "fractional.json", "formula-in-z.json", "target.json", "diagram.json"],
+    [
+        "specification.json",
+        "fractional.json",
+        "formula-in-z.json",
+        "target.json",
+        "diagram.json",
+        "gradients.json",
+    ],
 )
 def test_a_result_with_the_keys_that_came_later_opens_whole_and_runs_again(name):
     stored, result = json.loads((STORED / name).read_text("utf-8")), gainsmith.load(STORED / name)
