@@ -60,6 +60,6 @@ def step_count(plant: Plant, law: Law, horizon: float, fineness: int = 1) -> int
 def skipping_no_sample(plant: Plant, law: Law, horizon: float, steps: int) -> int:
     """At least `steps`, and enough for a result's figures to be those of the sampled law itself."""
     period = plant.actuator.sample_time
-    if plant.diagram or not (period and may_skip_samples(plant, law.controller)):
+    if not (period and may_skip_samples(plant, law.controller)):
         return steps
     return max(steps, min(math.ceil(horizon / period), MAX_STEPS // 4))

@@ -8,6 +8,7 @@ final check too, but for the overshoot from cold, where the search's own coarser
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -131,9 +132,10 @@ def _refined(costs: Problem) -> list[Array]:
 
 def _candidates(costs: Problem) -> Iterator[Array]:
     """The best first. A population is spent only where the gradients fail."""
-    if followed := near_the_start(costs, _TOLERANCE):
-        yield followed[0]
-    yield from _refined(costs)[::3]
+    with suppress(ValueError):  # some may be too slow to simulate
+        if followed := near_the_start(costs, _TOLERANCE):
+            yield followed[0]
+        yield from _refined(costs)[::3]
 
 
 def _as_typed(costs: Problem, named: dict[str, float]) -> dict[str, float]:

@@ -289,7 +289,9 @@ def assess(
     warnings += about_the_pairing(plant)
     warnings += dependence_on_approximation(plant, task, named)
     warnings += about_the_target(plant, task, law, rests=not failure)
-    steps = skipping_no_sample(plant, law, task.horizon, task.steps)
+    steps = (
+        task.steps if plant.diagram else skipping_no_sample(plant, law, task.horizon, task.steps)
+    )
     return Result(
         gains=task.controller.in_order(named),
         cost=plain_cost(plant, replace(task, steps=steps), law),
