@@ -121,6 +121,18 @@ def _scored(given: object) -> tuple[str, ...]:
     return tuple(" ".join(text.split()) for text in texts)
 
 
+def named_values(recipe: Mapping[str, Any]) -> list[str]:
+    return [
+        name for table in ("parameters", "setpoints", "loads") for name in recipe.get(table, ())
+    ]
+
+
+def takes_setting(recipe: Mapping[str, Any], name: str) -> bool:
+    if limit := _LIMIT_OF_A_LOOP.fullmatch(name):
+        return int(limit[2] or 1) <= len(recipe["loops"])
+    return name in (*named_values(recipe), *_TOP_LEVEL)
+
+
 def _with_setting(described: Description, name: str, value: object) -> Description:
     if name in described.parameters:
         return replace(

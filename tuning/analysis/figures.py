@@ -15,6 +15,7 @@ from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid
 from gainsmith.tuning.analysis.law import Law, law_of, noise_gains
 from gainsmith.tuning.analysis.margins import FrequencyFigures
 from gainsmith.tuning.analysis.metrics import final_values, response_metrics
+from gainsmith.tuning.analysis.parts import highest
 from gainsmith.tuning.analysis.polynomials import polynomials
 from gainsmith.tuning.analysis.shape import shape
 from gainsmith.tuning.analysis.simulation import simulation
@@ -122,7 +123,7 @@ class Figures(FrequencyFigures):
     @property
     def cold_overshoot(self) -> Array:
         if not isinstance(self._steps, Law):
-            return self.highest(self._of_the_step("cold_overshoot"))
+            return highest(self._of_the_step("cold_overshoot"), self.in_parts)
         if stalled_start(self.plant, self._steps):
             return np.array([math.inf])
         starts = (

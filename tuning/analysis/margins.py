@@ -11,6 +11,7 @@ from gainsmith.tuning.analysis.diagrams.margins import LoopGains, peaks_by_band,
 from gainsmith.tuning.analysis.diagrams.spectrum import fine_grid, spectrum
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of
 from gainsmith.tuning.analysis.law import Complex, Law
+from gainsmith.tuning.analysis.parts import highest
 from gainsmith.tuning.analysis.polynomials import NO_GRID, LoopPolynomials, polynomials
 from gainsmith.tuning.kernels import margins as kernel
 from gainsmith.tuning.kernels.sensitivity import RESOLVED_LAG, sensitivity_peaks
@@ -52,19 +53,15 @@ class FrequencyFigures:
     def __init__(
         self, model: LoopPolynomials, grid: Array, batch: Law, in_parts: bool = False
     ) -> None:
-        self.model, self.grid, self.batch, self._in_parts = model, grid, batch, in_parts
+        self.model, self.grid, self.batch, self.in_parts = model, grid, batch, in_parts
 
     @cached_property
     def laws(self) -> Array:
         return self.model.laws(self.batch)
 
-    def highest(self, parts: Array) -> Array:
-        parts = parts.reshape(len(self.batch), math.prod(parts.shape[1:]))
-        return parts if self._in_parts else parts.max(1)
-
     def peaks(self, complementary: bool = False) -> Array:
         """As [candidate, loop, band of frequencies]."""
-        bands = len(self.grid) // _POINTS_PER_BAND if self._in_parts else 1
+        bands = len(self.grid) // _POINTS_PER_BAND if self.in_parts else 1
         out = np.empty((*self.laws.shape[:2], bands))
         shared = (self.model.characteristic, self.grid, complementary)
         spread(sensitivity_peaks, self.laws, out, shared, grain=16)
@@ -86,11 +83,11 @@ class FrequencyFigures:
 
     @property
     def ms(self) -> Array:
-        return self.highest(self.peaks())
+        return highest(self.peaks(), self.in_parts)
 
     @property
     def mt(self) -> Array:
-        return self.highest(self.peaks(complementary=True))
+        return highest(self.peaks(complementary=True), self.in_parts)
 
     @property
     def gain_margin(self) -> Array:

@@ -182,7 +182,7 @@ class Penalties:
 
     def __init__(self, plant: Plant, task: Task, typical: Law) -> None:
         self.plant, self.task, self._typical = plant, task, typical
-        self.gauges = [gauge_of(one, task, typical) for one in variants(plant, task.uncertainty)]
+        self._gauges = [gauge_of(one, task, typical) for one in variants(plant, task.uncertainty)]
         in_time = [name for name in task.stated_limits if REQUIREMENTS[name].of_the_step]
         in_frequency = [name for name in task.stated_limits if name not in in_time]
         defaults = [[name] for name in task.default_limits if name in task.limits]
@@ -197,7 +197,7 @@ class Penalties:
         """On the plants other than the nominal one."""
         checks: list[Check] = []
         if self.task.uncertainty:
-            checks.append(partial(_worst, [gauge.instability for gauge in self.gauges]))
+            checks.append(partial(_worst, [gauge.instability for gauge in self._gauges]))
         if self._telling:
             fragilities = [partial(one.fragility, self._loosest_ms) for one in self._telling]
             checks.append(partial(_worst, fragilities))
@@ -205,7 +205,7 @@ class Penalties:
 
     def _check(self, name: str) -> Check:
         requirement, limit = REQUIREMENTS[name], self.task.limits[name]
-        return partial(_worst, [partial(one.excess, requirement, limit) for one in self.gauges])
+        return partial(_worst, [partial(one.excess, requirement, limit) for one in self._gauges])
 
     def __call__(self, batch: Law) -> Array:
         """0 where the limits are met. Else a cost above any such loop's."""
@@ -224,12 +224,12 @@ class Penalties:
         return penalties
 
     def all_stable(self, batch: Law) -> bool:
-        return not any(one.instability(batch).any() for one in (*self.gauges, *self._telling))
+        return not any(one.instability(batch).any() for one in (*self._gauges, *self._telling))
 
     def smooth_excesses(self, batch: Law) -> Array:
         """For a search by gradients, of loops that are all stable."""
         # In one order, so that a stored task runs again to the last digit.
-        found = smooth_excesses(self.gauges, dict(sorted(self.task.limits.items())), batch)
+        found = smooth_excesses(self._gauges, dict(sorted(self.task.limits.items())), batch)
         if not self._telling:
             return found
         over_errors = smooth_excesses(self._telling, {MS.name: self._loosest_ms}, batch)
@@ -241,7 +241,7 @@ class Penalties:
         There are none for a law that is not stable throughout.
         """
         batch = law.as_batch
-        if any(gauge.instability(batch)[0] for gauge in self.gauges):
+        if any(gauge.instability(batch)[0] for gauge in self._gauges):
             return {}
         for names in self._names:
             if missed := [name for name in names if self._check(name)(batch)[0] > 0]:
@@ -249,8 +249,8 @@ class Penalties:
         return {}
 
     def _worst_figure(self, requirement: Requirement, batch: Law) -> float:
-        figures = [float(gauge.measure(requirement, batch)[0]) for gauge in self.gauges]
-        return max(figures) if requirement.is_ceiling else min(figures)
+        figures = [float(gauge.measure(requirement, batch)[0]) for gauge in self._gauges]
+        return requirement.worst(figures)
 
     @cached_property
     def _reserve(self) -> float:
@@ -264,7 +264,7 @@ class Penalties:
     def _large_steps(self) -> list[LargeStep]:
         return [
             LargeStep(plant, load, self._typical)
-            for gauge in self.gauges
+            for gauge in self._gauges
             for plant, load in experiments(with_larger_steps(gauge.plant, self._reserve))
         ]
 

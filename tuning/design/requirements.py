@@ -5,7 +5,7 @@ a table. The command line reads this file for its help, so it imports nothing he
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import TYPE_CHECKING
@@ -71,6 +71,9 @@ class Requirement:
         if self.is_ceiling:
             return max(limit * (1 - self.margin), 1e-5 * self.resolution)
         return limit * (1 + self.margin)
+
+    def worst(self, figures: Iterable[float]) -> float:
+        return float(max(figures) if self.is_ceiling else min(figures))
 
     def is_met(self, value: float, limit: float) -> bool:
         # The final check looks between the search's points of an uncertainty, where a margin may

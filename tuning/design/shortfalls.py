@@ -39,7 +39,7 @@ def is_stable_over_errors(plant: Plant, law: Law) -> bool:
 @lru_cache(maxsize=64)
 def _worst_figure(plants: tuple[Plant, ...], law: Law, requirement: Requirement) -> float:
     values = [float(requirement.measure(Figures.of(one, law))[0]) for one in plants]
-    return max(values) if requirement.is_ceiling else min(values)
+    return requirement.worst(values)
 
 
 def reached(plant: Plant, task: Task, law: Law, requirement: Requirement) -> float:

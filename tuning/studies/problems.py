@@ -1,6 +1,5 @@
 """What a study can run on: plants, model files, test functions, and suites of them."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +8,7 @@ from gainsmith.controllers.controller import Controller
 from gainsmith.optimizers.problems import CLASSICAL, SUITES, benchmark, is_benchmark
 from gainsmith.optimizers.problems.benchmark import Benchmark
 from gainsmith.plants.build import COMMON, UnknownPlant, from_recipe, plant
+from gainsmith.plants.diagrams.description import named_values, takes_setting
 from gainsmith.plants.model import Plant
 from gainsmith.plants.presets import PRESETS, preset_of
 from gainsmith.tuning.analysis.costs import COSTS
@@ -37,8 +37,6 @@ LOOPS = {
 }
 ALL_SUITES = {**SUITES, "plants": [*PRESETS], "loops": [*LOOPS]}
 _MAX_PROBLEMS = 1000
-_OF_ANY_DIAGRAM = re.compile(r"name|scored|shared_gains|sample_time")
-_OF_A_LOOP = re.compile(r"(?:u_min|u_max|operating_input)([1-9][0-9]?)?")
 _Subject = str | Plant | Problem  # the text is a test function's name
 
 
@@ -145,16 +143,9 @@ def _members(sources: Iterable[object]) -> list[object]:
     return members
 
 
-def _named_in_a_diagram(model: Plant) -> list[str]:
-    tables = (model.recipe.get(table, ()) for table in ("parameters", "setpoints", "loads"))
-    return [name for table in tables for name in table]
-
-
 def _takes(model: Plant, setting: str) -> bool:
     if "equations" in model.recipe:
-        if limit := _OF_A_LOOP.fullmatch(setting):
-            return int(limit[1] or 1) <= len(model.recipe["loops"])
-        return setting in _named_in_a_diagram(model) or bool(_OF_ANY_DIAGRAM.fullmatch(setting))
+        return takes_setting(model.recipe, setting)
     preset = preset_of(model)
     return setting in COMMON or (preset is not None and setting in preset.parameters)
 
@@ -168,7 +159,7 @@ def problems_from(sources: Iterable[object], settings: Mapping[str, object]) -> 
     for name in settings:
         if not any(_takes(model, name) for model in plants):
             own = ", ".join(
-                dict.fromkeys(one for model in plants for one in _named_in_a_diagram(model))
+                dict.fromkeys(one for model in plants for one in named_values(model.recipe))
             )
             remedy = f"its diagrams have {own}" if own else "`gainsmith list PRESET` names them"
             raise ValueError(f"no plant of the study has a setting {name!r}; {remedy}")

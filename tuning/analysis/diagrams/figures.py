@@ -16,6 +16,7 @@ from gainsmith.tuning.analysis.diagrams.scales import loop_scales
 from gainsmith.tuning.analysis.diagrams.spectrum import Grid, Spectrum, spectrum
 from gainsmith.tuning.analysis.diagrams.transfer import diagram_of, final_values
 from gainsmith.tuning.analysis.law import Complex, Law, noise_gains
+from gainsmith.tuning.analysis.parts import highest
 from gainsmith.tuning.analysis.simulation.diagram import DiagramSimulation
 from gainsmith.tuning.kernels.scoring import PEAK, RISE, SETTLING, Scoring
 
@@ -77,8 +78,7 @@ class DiagramFigures:
         self._batch, self._steps, self._in_parts = batch, steps, in_parts
 
     def _highest(self, parts: Array) -> Array:
-        parts = parts.reshape(len(self._batch), math.prod(parts.shape[1:]))
-        return parts if self._in_parts else parts.max(1)
+        return highest(parts, self._in_parts)
 
     def _lowest(self, parts: Array) -> Array:
         return -self._highest(-parts)

@@ -219,10 +219,8 @@ class SampledRun(SteppedRun):
     def __init__(self, job: Job, controller: Controller, period: float) -> None:
         from scipy.linalg import expm
 
-        diagram, own = (
-            job.diagram,
-            period if job.horizon / job.steps < SAMPLES_WORTH_SKIPPING * period else 0.0,
-        )
+        skips_samples = job.horizon / job.steps >= SAMPLES_WORTH_SKIPPING * period
+        diagram, own = job.diagram, 0.0 if skips_samples else period
         super().__init__(job, own)
         step, target, self._order = self._channels.step, controller.target, diagram.order
         is_late = bool(target and target.scheme(-math.inf, math.inf).is_late)

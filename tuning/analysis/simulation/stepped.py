@@ -119,9 +119,10 @@ class SteppedSimulation(Simulation):
             unused = np.zeros_like(own.gamma)
             output = np.hstack([own.c, np.zeros((1, 3))])
             return np.hstack([own.phi, unused, own.gamma, unused]), output, output
-        senses = [
-            part.senses @ self._state_after(step / 2, switch) for part in plant.nonlinearities
-        ]
+        senses = []
+        if plant.nonlinearities:
+            middle = self._state_after(step / 2, switch)
+            senses = [part.senses @ middle for part in plant.nonlinearities]
         measured = self._outputs_after(plant.measured, lead, switch, after_jump=lead > switch)
         return (
             self._state_after(step, switch),

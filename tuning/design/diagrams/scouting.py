@@ -117,7 +117,7 @@ class Scout:
 
     def figure(self, name: str) -> float:
         (parts,) = figures_in_parts(self._gauges, [name], self.law.as_batch)
-        return float(parts.max() if REQUIREMENTS[name].is_ceiling else parts.min())
+        return REQUIREMENTS[name].worst(parts.ravel())
 
     def meets(self, limits: Limits) -> bool:
         return bool(self.excesses(limits, self.law.as_batch).max() <= 0)
